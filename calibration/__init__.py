@@ -1,0 +1,1 @@
+"""Procedures that measure a bench's errors, their tables and their pass limits."""

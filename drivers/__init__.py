@@ -1,0 +1,27 @@
+"""Device drivers. The same code talks to a real and an emulated device; only the address differs."""
+
+from drivers.roles import (
+    Analyser,
+    Beamformer,
+    Device,
+    DeviceError,
+    LimitError,
+    NetworkAnalyser,
+    Radio,
+    Source,
+    Supply,
+    Surface,
+)
+
+__all__ = [
+    "Analyser",
+    "Beamformer",
+    "Device",
+    "DeviceError",
+    "LimitError",
+    "NetworkAnalyser",
+    "Radio",
+    "Source",
+    "Supply",
+    "Surface",
+]

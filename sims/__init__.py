@@ -1,0 +1,1 @@
+"""Scenes, impairments, emulated devices and Monte Carlo studies."""

@@ -1,0 +1,1 @@
+"""Emulated devices on loopback, all acting on one scene."""

@@ -1,0 +1,1 @@
+"""Bench files, links, the sequencer, captures and the command line."""

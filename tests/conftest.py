@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """The matrices are small, and the tests already run one process a core."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    folder = os.environ.get("IRS_TESTBED_DATA")
+    if not folder:
+        pytest.skip("IRS_TESTBED_DATA does not name the folder of outside data")
+    return Path(folder)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("IRS_TESTBED_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"no test may skip here: {report.longrepr}"
+    return report
