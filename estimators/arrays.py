@@ -48,12 +48,15 @@ class Array:
     @property
     def positions(self) -> Real:
         """Element positions in wavelengths, `(size, 2)`."""
-        return np.indices(self.shape).reshape(2, -1).T * np.asarray(self.spacing, dtype=np.float64)
+        return np.indices(self.shape, dtype=np.float64).reshape(2, -1).T * np.asarray(
+            self.spacing, np.float64
+        )
 
     def response(self, directions: ArrayLike) -> Complex:
         """`exp(2πj (iy·dy·u + iz·dz·v))` for rows `(u, v)`: `(count, 2) -> (size, count)`."""
         cosines = np.asarray(directions, dtype=np.float64).reshape(-1, 2)
-        return np.exp(2j * np.pi * (self.positions @ cosines.T))
+        response: Complex = np.exp(2j * np.pi * (self.positions @ cosines.T))
+        return response
 
     def wrap(self, directions: ArrayLike) -> Real:
         """Bring rows `(u, v)` into the one period, `1/spacing` wide, that the array can see."""

@@ -51,7 +51,7 @@ class Channel:
         """
         outer = np.hstack([_outer_terms(self.tx, self.rx), _outer_terms(truth.tx, truth.rx)])
         # A shared orthonormal basis keeps both small, without the cancellation of Gram matrices.
-        coordinates = np.linalg.qr(outer, mode="r") if outer.shape[0] > outer.shape[1] else outer
+        coordinates = np.asarray(np.linalg.qr(outer, mode="r")) if len(outer) > outer.shape[1] else outer
         terms = self.tx.shape[1]
         mine, theirs = coordinates[:, :terms] @ self.irs.T, coordinates[:, terms:] @ truth.irs.T
         if free_scale and mine.any():

@@ -107,4 +107,5 @@ class System:
             return np.exp(2j * np.pi * rng.random(shape))
         on = states[np.abs(states) > 0.25 * np.abs(states).max()]
         # An on/off surface has nothing to vary but which elements are on.
-        return rng.choice(on if on.size > 1 else states, shape)
+        patterns: Complex = rng.choice(on if on.size > 1 else states, shape)
+        return patterns
