@@ -63,17 +63,25 @@ def check_document(data: dict[str, Any], model: type[Model], source: str) -> Mod
         data = respell(data, model)
         return model.model_validate(data)
     except ValidationError as error:
-        # Of a union's members, the one that got furthest is the one that was meant.
-        problems = [(_place(problem, data), problem) for problem in error.errors()]
-        first = problems[0][0]
-        place, problem = max(
-            (entry for entry in problems if entry[0][: len(first)] == first), key=lambda entry: len(entry[0])
-        )
+        place, problem = _first_problem(error.errors(), data)
         raise InputError(f"{source}: {key_error(place, _cause(problem))}") from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     except RecursionError:
         raise InputError(f"{source}: its tables are nested too deeply") from None
+
+
+def _first_problem(problems: list[ErrorDetails], data: Any) -> tuple[Place, ErrorDetails]:
+    """Each member of a union complains. The one meant knew all the keys and choices, and got furthest."""
+    unmeant = {
+        entry["loc"][:-1] for entry in problems if entry["type"] in ("literal_error", "extra_forbidden")
+    }
+    meant = [entry for entry in problems if entry["loc"][:-1] not in unmeant] or problems
+    placed = [(_place(problem, data), problem) for problem in meant]
+    first = placed[0][0]
+    return max(
+        (entry for entry in placed if entry[0][: len(first)] == first), key=lambda entry: len(entry[0])
+    )
 
 
 def _place(problem: ErrorDetails, data: Any) -> Place:

@@ -25,9 +25,11 @@ def key_error(place: Place, cause: str) -> InputError:
 def respell(value: Any, annotation: Any, place: Place = ()) -> Any:
     """`value`, ready for pydantic to check against `annotation`."""
     options = _options(annotation)
-    if isinstance(value, dict):
-        return _respell_table(value, options, place)
     lists = [option for option in options if get_origin(option) in (list, tuple, set, frozenset, Sequence)]
+    if isinstance(value, dict):
+        if lists == options:
+            raise key_error(place, f"needs double brackets: [[{'.'.join(map(str, place))}]]")
+        return _respell_table(value, options, place)
     if isinstance(value, list):
         return [
             respell(item, _item_type(lists[0], index) if lists else Any, (*place, index))
@@ -69,7 +71,7 @@ def _respell_table(table: dict[str, Any], options: list[Any], place: Place) -> d
     for key, value in table.items():
         name = names.get(fold(key))
         if name is None and closed and not mappings:
-            raise key_error(place, f"unknown key {quoted(key)}; {_advice(key, fields)}")
+            raise key_error(place, _unknown(key, fields))
         if name is None:
             # Free-form options become keyword arguments; the keys of a typed table are the user's names.
             name = respell(key.lower() if value_type is Any else key, key_type, place)
@@ -79,11 +81,11 @@ def _respell_table(table: dict[str, Any], options: list[Any], place: Place) -> d
     return respelt
 
 
-def _advice(key: str, fields: dict[str, Any]) -> str:
+def _unknown(key: str, fields: dict[str, Any]) -> str:
     for name, annotation in fields.items():
         if any(fold(key) in map(fold, _fields(option) or ()) for option in _options(annotation)):
-            return f"{suggest(key, fields).rstrip('?')}, or move it to the table [{name}]"
-    return suggest(key, fields)
+            return f"{quoted(key)} belongs in the table [{name}]"
+    return f"unknown key {quoted(key)}; {suggest(key, fields)}"
 
 
 def _likeness(table: dict[str, Any], model: type) -> tuple[int, int]:
