@@ -1,0 +1,1 @@
+"""IRS boards on serial ports."""

@@ -1,0 +1,1 @@
+"""The reference firmware. `main.py` runs on the board, under MicroPython."""

@@ -1,0 +1,22 @@
+"""Emulated IRS boards, each on a serial port of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from sims.devices.boards.board import Board
+from sims.devices.boards.opensourceris import OpenSourceRis
+from sims.devices.boards.reference import ReferenceBoard
+from sims.devices.faults import FaultInjector
+from sims.devices.spec import SurfaceSpec
+
+__all__ = ["Board", "make_board"]
+
+
+def make_board(
+    spec: SurfaceSpec, index: int, injector: FaultInjector, hardware_seed: int, powered: Callable[[], bool]
+) -> Board:
+    """Board number `index` of a surface. It answers over USB whether or not it is `powered`."""
+    if spec.model == "opensourceris":
+        return OpenSourceRis(index, injector, hardware_seed, powered)
+    return ReferenceBoard(spec, index, injector, hardware_seed)

@@ -1,0 +1,84 @@
+"""The board's end of a serial port. As on a wire, what nobody listens to is lost."""
+
+from __future__ import annotations
+
+import os
+import queue
+import select
+import socket
+from contextlib import suppress
+from typing import Protocol
+
+from sims.devices.loopback import HOST, serve_tcp
+
+
+class Port(Protocol):
+    address: str
+
+    def read(self) -> bytes:
+        """Wait for some bytes."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def discard(self) -> None:
+        """Lose the bytes that have not been read."""
+
+
+class TerminalPort:
+    def __init__(self) -> None:
+        import tty
+
+        # The client's end stays open here too, so that the terminal outlives each client.
+        self._near, far = os.openpty()
+        tty.setraw(far)
+        os.set_blocking(self._near, False)
+        self._readable = select.poll()
+        self._readable.register(self._near, select.POLLIN)
+        self.address = os.ttyname(far)
+
+    def read(self) -> bytes:
+        while True:
+            self._readable.poll()
+            with suppress(BlockingIOError):
+                return os.read(self._near, 65536)
+
+    def write(self, data: bytes) -> None:
+        with suppress(BlockingIOError):
+            os.write(self._near, data)
+
+    def discard(self) -> None:
+        with suppress(BlockingIOError):
+            os.read(self._near, 65536)
+
+
+class SocketPort:
+    """Replies go to the client that wrote last, even those meant for the one before."""
+
+    def __init__(self) -> None:
+        self._received: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._client: socket.socket | None = None
+        self.address = f"socket://{HOST}:{serve_tcp(self._listen)}"
+
+    def _listen(self, client: socket.socket) -> None:
+        while data := client.recv(65536):
+            self._client = client
+            self._received.put(data)
+
+    def read(self) -> bytes:
+        return self._received.get()
+
+    def write(self, data: bytes) -> None:
+        if self._client is not None:
+            with suppress(OSError):
+                self._client.sendall(data)
+
+    def discard(self) -> None:
+        while not self._received.empty():
+            self._received.get()
+
+
+def open_port() -> Port:
+    try:
+        return TerminalPort()
+    except (ImportError, OSError):  # Windows, or a container without /dev/pts
+        return SocketPort()
