@@ -2,12 +2,16 @@
 
 from estimators.arrays import Array
 from estimators.channel import Channel
+from estimators.directions import find_directions
 from estimators.estimate import Estimate, Path
+from estimators.hybrid import realise_combiner, realise_precoder
 from estimators.plan import Plan, PlanError
 from estimators.probes import Measurement, Probe, Training, Weights
+from estimators.sounding import METHODS, estimate_channel, resolve_plan, run_training, sound_channel, train
 from estimators.system import Network, System
 
 __all__ = [
+    "METHODS",
     "Array",
     "Channel",
     "Estimate",
@@ -20,4 +24,12 @@ __all__ = [
     "System",
     "Training",
     "Weights",
+    "estimate_channel",
+    "find_directions",
+    "realise_combiner",
+    "realise_precoder",
+    "resolve_plan",
+    "run_training",
+    "sound_channel",
+    "train",
 ]

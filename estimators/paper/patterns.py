@@ -1,0 +1,74 @@
+"""Surface patterns that are as near to orthogonal as the surface's states allow."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from estimators.arrays import Complex, Real
+from estimators.system import System
+
+_FLIP_ROUNDS = 60
+_FLIPS_TRIED = 64
+
+
+def off_state(system: System) -> complex | None:
+    """The coefficient of an element that is switched off, which may leak; None if there is no such state."""
+    states = system.states
+    if states is None:
+        return 0j
+    weakest = complex(states[np.abs(states).argmin()])
+    return weakest if abs(weakest) <= 0.25 * np.abs(states).max() else None
+
+
+def two_level(system: System, signs: Real) -> Complex:
+    """Map ±1 to the two states that lie furthest apart, +1 to the stronger."""
+    states = system.states
+    if states is None:
+        return signs.astype(np.complex128)
+    ends = np.unravel_index(np.abs(states[:, None] - states).argmax(), (len(states),) * 2)
+    weaker, stronger = sorted(states[list(ends)], key=abs)
+    return np.where(signs > 0, stronger, weaker)
+
+
+def orthogonal_patterns(system: System, count: int, elements: int) -> Complex:
+    """`(count, elements)`: columns of a DFT matrix, or of a two-level design where that is less noisy.
+
+    The constant column is used only if `count == elements`, for the first element. With more
+    patterns than elements it stays free, to tell the elements from whatever does not switch.
+    """
+    first = int(count > elements)
+    dft: Complex = np.exp(-2j * np.pi * np.outer(np.arange(count), np.arange(first + elements)) / count)
+    states = system.states
+    if states is None:
+        return dft[:, first:]
+    quantised = states[(dft[..., None].conj() * states).real.argmax(axis=-1)]
+    binary = two_level(system, sign_design(count, first + elements))
+    return min(quantised, binary, key=noise_gain)[:, first:]
+
+
+def noise_gain(design: Complex) -> float:
+    """`tr (XᴴX)⁻¹`: the noise that least squares on this design passes on."""
+    return float(np.sum(1 / np.maximum(np.linalg.svd(design, compute_uv=False) ** 2, 1e-18)))
+
+
+def sign_design(count: int, columns: int) -> Real:
+    """`(count, columns)` of ±1 with a constant first column: Hadamard, or nearly so for any `count`."""
+    row, column = np.arange(count)[:, None], np.arange(columns)
+    if count.bit_count() == 1:
+        return np.where(np.bitwise_count(row & column) % 2, -1.0, 1.0)
+    sequence = _flat_sequence(count)
+    design: Real = sequence[(row + column) % count] * sequence[row]
+    return design
+
+
+def _flat_sequence(length: int) -> Real:
+    """Signs with a flat spectrum, so that their circulant is well conditioned; by greedy flips."""
+    rng = np.random.default_rng(length)
+    candidates = rng.choice([-1.0, 1.0], (_FLIPS_TRIED, length))
+    for _ in range(_FLIP_ROUNDS):
+        noise = np.sum(1 / (np.abs(np.fft.fft(candidates)) ** 2 + 1e-9), axis=1)
+        candidates = np.tile(candidates[noise.argmin()], (_FLIPS_TRIED, 1))
+        for _ in range(2):
+            candidates[np.arange(1, _FLIPS_TRIED), rng.integers(length, size=_FLIPS_TRIED - 1)] *= -1
+    best: Real = candidates[0]
+    return best
