@@ -23,7 +23,6 @@ from estimators.system import System
 
 # The algorithm does not minimise its residual, so a sound estimate leaves more than the noise.
 _POOR_FIT_RATIO = 4.0
-_POOR_FIT_SHARE = 0.03
 
 
 def estimate_paper(system: System, measurements: Sequence[Measurement], plan: Plan) -> Estimate:

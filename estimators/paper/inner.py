@@ -106,15 +106,21 @@ def _associate(system: System, sweep: Sweep, outer: OuterAngles, differences: Re
     paths = []
     for (pair, difference), gain in zip(chosen, gains.tolist(), strict=True):
         departure, arrival = divmod(pair, len(outer.arrivals))
-        rows = outer.departures[departure], outer.arrivals[arrival], differences[difference]
-        at_tx, at_rx, at_irs = ((float(u), float(v)) for u, v in rows)
-        paths.append(Path(at_tx, at_rx, at_irs, gain))
+        paths.append(
+            make_path(outer.departures[departure], outer.arrivals[arrival], differences[difference], gain)
+        )
     cosines = count * len(system.irs.axes)
     return PathFit(
         tuple(sorted(paths, key=lambda path: -abs(path.gain))),
         misfit / max(sweep.samples - count - cosines / 2, 1),
         description_length(misfit, power(sweep.values), sweep.samples, count, cosines),
     )
+
+
+def make_path(departure: Real, arrival: Real, difference: Real, gain: complex) -> Path:
+    """A path in plain Python numbers, from three rows `(u, v)`."""
+    at_tx, at_rx, at_irs = ((float(u), float(v)) for u, v in (departure, arrival, difference))
+    return Path(at_tx, at_rx, at_irs, complex(gain))
 
 
 def kronecker_omp(
