@@ -1,0 +1,214 @@
+"""AD9361 boards: FMComms2 and 3, Pluto and FMComms5."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.adi.connection import IioDevice
+from drivers.roles import LimitError
+
+LO_HZ = (70e6, 6e9)
+SAMPLE_RATE_HZ = (521e3, 61.44e6)
+BANDWIDTH_HZ = 40_000_000  # the widest that both directions have
+READBACK_HZ = 8  # a synthesiser reports what it makes, a few hertz from what was asked
+DAC_COUNTS = 2047
+
+_DEVICES = {
+    "ad9361": ("ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"),
+    "pluto": ("ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"),
+    "fmcomms5": (
+        "ad9361-phy",
+        "ad9361-phy-B",
+        "cf-ad9361-A",
+        "cf-ad9361-dds-core-lpc",
+        "cf-ad9361-dds-core-B",
+    ),
+}
+_TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
+_SECOND_CHANNEL = (
+    "On the Pluto (revision C or later), run `fw_setenv attr_name compatible`, `fw_setenv attr_val ad9361`, "
+    "`fw_setenv compatible ad9361` and `fw_setenv mode 2r2t`, then reboot it"
+)
+_WIDER_TUNING = "A Pluto as shipped tunes from 325 MHz to 3.8 GHz: `fw_setenv attr_val ad9361` widens that"
+
+
+class AdiRadio(IioDevice):
+    """A radio, with its channels in the order of the chains they serve. Either list may be empty."""
+
+    RX_GAIN_DB = (-1.0, 62.0)  # in whole decibels; the range that all three gain tables share
+    TX_GAIN_DB = (-89.75, 0.0)  # in quarters of a decibel
+
+    def __init__(
+        self,
+        name: str,
+        address: str,
+        *,
+        model: Literal["ad9361", "pluto", "fmcomms5"],
+        tx_channels: Sequence[int] = (),
+        rx_channels: Sequence[int] = (),
+        timeout_s: float = 2.0,
+        max_tx_gain_db: float = 0.0,
+    ) -> None:
+        super().__init__(name, address, model, timeout_s)
+        if model not in _DEVICES:
+            raise ValueError(f"{name}: the models are {', '.join(_DEVICES)}, not {model!r}")
+        count = 4 if model == "fmcomms5" else 2
+        for channels in (tx_channels, rx_channels):
+            if len(set(channels)) < len(channels) or not set(channels) <= set(range(count)):
+                raise ValueError(f"{name}: use each of channels 0 to {count - 1} once, not {list(channels)}")
+        self._tx_channels, self._rx_channels = [*map(int, tx_channels)], [*map(int, rx_channels)]
+        self._rows = [sorted(rx_channels).index(channel) for channel in rx_channels]
+        self._max_tx_gain_db = min(max_tx_gain_db, self.TX_GAIN_DB[1])
+        self._radio: Any = None
+        self._detach()
+
+    def tune(self, lo_hz: float, sample_rate_hz: float, samples: int) -> None:
+        """Only what differs is written: retuning would redraw the phase between chips."""
+        self._check("LO", lo_hz, LO_HZ, "Hz")
+        self._check("sample rate", sample_rate_hz, SAMPLE_RATE_HZ, "Hz")
+        self._check("capture length", samples, (1, 2**21), "samples")
+        lo, rate = round(lo_hz), round(sample_rate_hz)
+        with self._exchange(f"setting {rate / 1e6:g} MS/s"):
+            if not self._radio._txbuf:
+                self._silence()  # boards boot with tones on, which must not follow the LO onto the carrier
+            self._radio.rx_destroy_buffer()  # a buffer keeps the length it was made with
+            self._radio.rx_buffer_size = int(samples)
+            if not all(_reads(chip, "voltage0", False, "sampling_frequency", rate) for chip in self._chips):
+                self._radio.sample_rate = rate
+        with self._exchange(f"tuning to {lo / 1e6:g} MHz", _WIDER_TUNING if self._model == "pluto" else ""):
+            for chip in self._chips:
+                for output, channels in enumerate((self._rx_channels, self._tx_channels)):
+                    if channels:
+                        _ensure(chip, f"altvoltage{output}", True, "powerdown", 0)
+                        _ensure(chip, f"altvoltage{output}", True, "frequency", lo)
+                        _ensure(chip, "voltage0", bool(output), "rf_bandwidth", min(rate, BANDWIDTH_HZ))
+                for loop in _TRACKING if self._rx_channels else ():
+                    _ensure(chip, "voltage0", False, loop, 0)
+            self._freeze_gain_control()
+        self._rx_gain_db = None  # another band has another gain table
+
+    def set_rx_gain(self, gain_db: float) -> None:
+        self._check("RX gain", gain_db, self.RX_GAIN_DB, "dB")
+        with self._exchange("setting the RX gain"):
+            if round(gain_db) != self._rx_gain_db:
+                self._freeze_gain_control()  # or pyadi-iio drops the write without a word
+                for channel in self._rx_channels:
+                    setattr(self._radio, _property("rx_hardwaregain", channel), round(gain_db))
+                self._rx_gain_db = round(gain_db)
+
+    def set_tx_gain(self, gain_db: float) -> None:
+        """While nothing is being transmitted, the gain waits for `transmit`."""
+        self._check("TX gain", gain_db, (self.TX_GAIN_DB[0], self._max_tx_gain_db), "dB")
+        stepped_db = min(round(4 * gain_db), math.floor(4 * self._max_tx_gain_db)) / 4
+        with self._exchange("setting the TX gain"):
+            if self._radio._txbuf and stepped_db != self._tx_gain_db:
+                self._write_tx_gain(self._tx_channels, stepped_db)
+            self._tx_gain_db = stepped_db
+
+    def transmit(self, waveforms: NDArray[np.complex128]) -> None:
+        if waveforms.ndim != 2 or len(waveforms) != len(self._tx_channels) or not waveforms.size:
+            raise ValueError(
+                f"{self.name} transmits {len(self._tx_channels)} waveforms, not {waveforms.shape}"
+            )
+        counts = np.rint(
+            waveforms[np.argsort(self._tx_channels)]
+        )  # the board takes channels in its own order
+        if not (np.abs([counts.real, counts.imag]) <= DAC_COUNTS).all():
+            raise LimitError(f"{self.name}: I and Q must be within ±{DAC_COUNTS} DAC counts")
+        words = 16 * counts  # the DAC takes the top 12 of 16 bits
+        with self._exchange("starting to transmit"):
+            self._silence()
+            self._radio.tx(words if len(words) > 1 else words[0])
+            self._write_tx_gain(self._tx_channels, self._tx_gain_db)
+
+    def receive(self) -> NDArray[np.int16]:
+        if not self._rx_channels:
+            raise ValueError(f"{self.name} has no RX channels")
+        with self._exchange("receiving"):
+            radio = self._radio
+            if not radio._rxbuf:
+                # The kernel's only block is then queued by the refill itself, so it cannot hold old samples.
+                radio._rxadc.set_kernel_buffers_count(1)
+                radio._rx_init_channels()
+            elif self._context.version[0] >= 1:
+                radio._rxbuf.refill()  # IIOD 1.x queues a block again as soon as it has sent it
+            radio._rxbuf.refill()
+            counts = np.frombuffer(radio._rxbuf.read(), "<i2")  # `rx()` would go to complex and back
+        shape = (radio.rx_buffer_size, len(self._rows), 2)
+        if counts.size != math.prod(shape):
+            raise self._error(f"a short buffer: {counts.size // (2 * shape[1])} of {shape[0]} samples")
+        return counts.reshape(shape).transpose(1, 0, 2)[self._rows].astype(np.int16, order="C", copy=False)
+
+    def _attach(self) -> None:
+        import adi
+
+        self._require(*_DEVICES[self._model])
+        self._chips = [self._context.find_device(name) for name in _DEVICES[self._model] if "phy" in name]
+        self._dacs = [self._context.find_device(name) for name in _DEVICES[self._model] if "dds" in name]
+        self._channel_count = sum(channel.scan_element for channel in self._dacs[0].channels) // 2
+        if max((*self._tx_channels, *self._rx_channels, 0)) >= self._channel_count:
+            remedy = _SECOND_CHANNEL if self._model == "pluto" else "Check its device tree, or use channel 0"
+            raise self._error(
+                f"it has only {self._channel_count} channel each way. {remedy}", "missing channel"
+            )
+        single = adi.Pluto if self._model == "pluto" else adi.ad9364
+        self._radio = self._wrap({1: single, 2: adi.ad9361, 4: adi.FMComms5}[self._channel_count])
+        self._radio.tx_cyclic_buffer = True
+        self._radio.tx_enabled_channels = sorted(self._tx_channels)
+        self._radio.rx_enabled_channels = sorted(self._rx_channels) or [0]
+
+    def _silence(self) -> None:
+        self._write_tx_gain(range(self._channel_count), self.TX_GAIN_DB[0])
+        tones = [channel.attrs for dac in self._dacs for channel in dac.channels if not channel.scan_element]
+        for tone in tones:  # the tones come back whenever a buffer ends
+            tone["scale"].value = "0"
+        self._radio.tx_destroy_buffer()
+        self._radio.disable_dds()  # selects zeros, even over a buffer that another process left running
+
+    def _detach(self) -> None:
+        if self._radio is not None:
+            # Buffers go before their context, or libiio crashes. A cancelled one does not wait for a reply.
+            if not self._in_step:
+                for buffer in filter(None, (self._radio._rxbuf, self._radio._txbuf)):
+                    buffer.cancel()
+            self._radio.rx_destroy_buffer()
+            self._radio.tx_destroy_buffer()
+        self._radio = None
+        self._chips, self._dacs = [], []
+        self._rx_gain_db: int | None = None
+        self._tx_gain_db = self.TX_GAIN_DB[0]
+
+    def _freeze_gain_control(self) -> None:
+        for channel in self._rx_channels:
+            if getattr(self._radio, _property("gain_control_mode", channel)) != "manual":
+                setattr(self._radio, _property("gain_control_mode", channel), "manual")
+
+    def _write_tx_gain(self, channels: Sequence[int], gain_db: float) -> None:
+        for channel in channels:
+            setattr(self._radio, _property("tx_hardwaregain", channel), gain_db)
+
+    def _check(self, what: str, value: float, limits: tuple[float, float], unit: str) -> None:
+        if not limits[0] <= value <= limits[1]:
+            raise LimitError(
+                f"{self.name}: {what} must be from {limits[0]:g} to {limits[1]:g} {unit}, not {value:g}"
+            )
+
+
+def _property(setting: str, channel: int) -> str:
+    """pyadi-iio's name for one channel's setting."""
+    return f"{setting}{'_chip_b' if channel > 1 else ''}_chan{channel % 2}"
+
+
+def _reads(chip: Any, channel: str, output: bool, attribute: str, wanted: int) -> bool:
+    value = int(chip.find_channel(channel, output).attrs[attribute].value)
+    return abs(value - wanted) <= (READBACK_HZ if wanted else 0)
+
+
+def _ensure(chip: Any, channel: str, output: bool, attribute: str, wanted: int) -> None:
+    if not _reads(chip, channel, output, attribute, wanted):
+        chip.find_channel(channel, output).attrs[attribute].value = str(wanted)

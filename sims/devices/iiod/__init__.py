@@ -1,0 +1,1 @@
+"""Analog Devices boards behind the text protocol of libiio's IIOD server."""

@@ -1,0 +1,99 @@
+"""Radio boards: one AD9361 (FMComms2 and 3, Pluto) or two (FMComms5), with their FPGA cores."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sims.devices.faults import FaultInjector
+from sims.devices.iiod.ad9361 import Ad9361
+from sims.devices.iiod.buffers import Recording, RxBuffer, TxBuffer
+from sims.devices.iiod.context import Channel, Context, Device
+from sims.devices.iiod.dac import DacCore
+from sims.devices.iiod.server import serve_iiod
+from sims.devices.seeds import stream
+from sims.devices.spec import RadioSpec
+from sims.scene import Complex
+
+MODELS = {
+    "ad9361": "AD-FMCOMMS3-EBZ",
+    "pluto": "Analog Devices PlutoSDR Rev.C (Z7010-AD9361)",
+    "fmcomms5": "AD-FMCOMMS5-EBZ",
+}
+
+
+class Radio:
+    """`record` gives what the radio's converters would take in at this moment."""
+
+    def __init__(
+        self,
+        spec: RadioSpec,
+        injector: FaultInjector,
+        seed: int,
+        hardware_seed: int,
+        record: Callable[[Radio], Recording],
+    ) -> None:
+        self.spec, self._injector, self._hardware_seed = spec, injector, hardware_seed
+        chip_count = 2 if spec.model == "fmcomms5" else 1
+        self.channel_count = 2 * chip_count
+        for channel in (*spec.tx_channels, *spec.rx_channels, spec.reference_channel or 0):
+            if not 0 <= channel < self.channel_count:
+                raise ValueError(f"{spec.name} has channels 0 to {self.channel_count - 1}, not {channel}")
+        self.chips = [Ad9361(stream(seed, spec.name, f"chip {chip}")) for chip in range(chip_count)]
+        self._dacs = [DacCore(chip.rate) for chip in self.chips]
+        self._rx_buffer = RxBuffer(2 * self.channel_count, lambda: record(self))
+        self._tx_buffer = TxBuffer(2 * self.channel_count, self._play)
+        self._restarts = stream(seed, spec.name, "restarts")
+        self._context = cache(self._describe)
+        self.jumped_phase = 0.0
+
+    def serve(self) -> str:
+        def context() -> Context:
+            stock = self.spec.model == "pluto" and self._injector.faults.one_channel_pluto
+            return self._context(1 if stock else 2)
+
+        return serve_iiod(context, self._injector, self._risk_phase_jump)
+
+    def waveform(self, chip: int) -> Complex | None:
+        """One period of what a chip transmits, `(2, period)` in DAC counts, or None if it is silent."""
+        return None if self.chips[chip].tx_powerdown.value else self._dacs[chip].waveform()
+
+    @property
+    def radiating(self) -> bool:
+        return any(self.waveform(chip) is not None for chip in range(len(self.chips)))
+
+    def _play(self, words: NDArray[np.int16] | None) -> None:
+        counts = None
+        if words is not None:
+            top_bits = np.roll(words >> 4, self._restarts.integers(len(words)), axis=0)
+            counts = top_bits.astype(np.float64).view(np.complex128).T
+        for chip, dac in enumerate(self._dacs):
+            dac.play(None if counts is None else counts[2 * chip : 2 * chip + 2].copy())
+
+    def _risk_phase_jump(self) -> None:
+        if self._injector.strikes("phase_jump"):
+            self.jumped_phase = self._injector.random.uniform(0, 2 * np.pi)
+
+    def _describe(self, per_chip: int) -> Context:
+        def scan(output: bool, sample_format: str) -> list[Channel]:
+            count = 2 * per_chip * len(self.chips)
+            return [Channel(f"voltage{n}", output, sample_format=sample_format) for n in range(count)]
+
+        two_chips = len(self.chips) == 2
+        dac_channels = scan(True, "le:S16/16>>0") + self._dacs[0].channels(per_chip)
+        adc_name = "cf-ad9361-A" if two_chips else "cf-ad9361-lpc"
+        devices = [
+            self.chips[0].device("ad9361-phy", per_chip),
+            Device("cf-ad9361-dds-core-lpc", dac_channels, buffer=self._tx_buffer),
+            Device(adc_name, scan(False, "le:S12/16>>0"), buffer=self._rx_buffer),
+        ]
+        if two_chips:
+            devices += [
+                self.chips[1].device("ad9361-phy-B", per_chip),
+                Device("cf-ad9361-dds-core-B", self._dacs[1].channels(per_chip)),
+                Device("cf-ad9361-B", [Channel(f"voltage{n}", False) for n in range(4)]),
+            ]
+        return Context(MODELS[self.spec.model], self.spec.name, self._hardware_seed, devices)

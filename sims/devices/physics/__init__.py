@@ -1,0 +1,1 @@
+"""The one physical model that all the emulated devices act on."""

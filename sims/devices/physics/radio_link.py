@@ -1,0 +1,133 @@
+"""From the DACs of the transmitting radios, through the networks and the room, to the receivers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sims.devices.iiod.beamformers import Beamformer, Phaser
+from sims.devices.iiod.buffers import Recording
+from sims.devices.iiod.dac import FULL_SCALE
+from sims.devices.iiod.radio import Radio
+from sims.devices.physics.converters import Converters
+from sims.devices.physics.network import Network
+from sims.devices.physics.oscillator import Oscillator
+from sims.devices.physics.receiver import Arrival, Receiver
+from sims.devices.physics.room import Room
+from sims.devices.seeds import stream
+from sims.devices.spec import BenchSpec
+from sims.scene import Complex
+
+FULL_SCALE_DBM = 7.0  # of a full-scale tone at 0 dB of TX gain, give or take the board's error
+POWER_ERROR_DB = 1.0
+REFERENCE_GAIN = 0.25  # ADC counts on the reference channel for each DAC count
+
+Port = tuple[Radio, int]
+
+
+class RadioLink:
+    """Chains are counted across the radios in turn. The first transmitting chip sets zero phase and time."""
+
+    def __init__(
+        self,
+        spec: BenchSpec,
+        radios: Sequence[Radio],
+        beamformers: Sequence[Beamformer],
+        converters: Converters,
+        room: Room,
+        oscillator: Oscillator,
+    ) -> None:
+        self._spec, self._converters, self._room = spec, converters, room
+        self.unlocked_ppm = spec.faults.unlocked_ppm
+        self._radios = radios
+        self._receivers = {radio: Receiver(spec, radio, oscillator) for radio in radios}
+        self._tx_ports = [(radio, channel) for radio in radios for channel in radio.spec.tx_channels]
+        self._rx_ports = [(radio, channel) for radio in radios for channel in radio.spec.rx_channels]
+        sides = {beamformer.spec.side: beamformer for beamformer in beamformers}
+        if isinstance(sides.get("rx"), Phaser) and self._rx_ports:
+            self._rx_ports = [(self._rx_ports[0][0], channel) for channel in Phaser.RX_CHANNELS]
+        self._tx_network = Network(spec, "tx", len(self._tx_ports), sides.get("tx"))
+        self._rx_network = Network(spec, "rx", len(self._rx_ports), sides.get("rx"))
+        self._lead = self._tx_ports[0][0] if self._tx_ports else None
+        self._lags = {
+            radio: 0.0 if radio is self._lead else stream(spec.seed, radio.spec.name, "lag").random()
+            for radio in radios
+        }
+        self._full_scale_dbm = FULL_SCALE_DBM + POWER_ERROR_DB * stream(spec.hardware_seed, "power").normal()
+
+    def record(self, receiver: Radio) -> Recording:
+        """What this radio takes in at this moment."""
+        combiner = self._rx_network.matrix() @ _patch(self._rx_ports, receiver)
+        arrivals = [
+            self._arrival(sender, chip, waveform, receiver, combiner)
+            for sender in self._radios
+            for chip in range(len(sender.chips))
+            if sender.spec.tx_channels and (waveform := sender.waveform(chip)) is not None
+        ]
+        phases = self._rx_phasors(receiver)
+        noise = self._spec.antenna_noise * ((combiner * phases).T @ (combiner * phases).conj())
+        return self._receivers[receiver].record(arrivals, noise)
+
+    def line(self) -> tuple[float, float] | None:
+        """Frequency and power in dBm of TX chain 0, if it is cabled to the analyser."""
+        if self._room.fixture != "analyser" or not self._tx_ports:
+            return None
+        radio, channel = self._tx_ports[0]
+        chip, waveform = radio.chips[channel // 2], radio.waveform(channel // 2)
+        if waveform is None or not (counts := waveform[channel % 2]).any():
+            return None
+        strongest = np.fft.fftfreq(len(counts))[abs(np.fft.fft(counts)).argmax()]
+        on_air_hz = self._converters.on_air_hz("tx", chip.tx_lo.value + float(strongest) * chip.rate.value)
+        if on_air_hz is None:
+            return None
+        power = np.mean(abs(counts / FULL_SCALE) ** 2) * self._converters.gain(on_air_hz) ** 2
+        return on_air_hz, self._full_scale_dbm + chip.tx_gains[channel % 2].value + 10 * math.log10(power)
+
+    def _arrival(
+        self, sender: Radio, index: int, waveform: Complex, receiver: Radio, combiner: Complex
+    ) -> Arrival:
+        chip = sender.chips[index]
+        feeds = _patch(self._tx_ports, sender)[:, 2 * index : 2 * index + 2]
+        on_air_hz = self._converters.on_air_hz("tx", chip.tx_lo.value)
+        tuned_hz = [self._converters.on_air_hz("rx", other.rx_lo.value) for other in receiver.chips]
+
+        mixing = np.zeros((receiver.channel_count, 2), np.complex128)
+        offsets_hz = np.zeros(receiver.channel_count)
+        if on_air_hz is not None and None not in tuned_hz:
+            gains = [10 ** ((gain.value - self._spec.loss_db) / 20) for gain in chip.tx_gains]
+            precoder = self._tx_network.matrix() @ feeds * gains
+            mixing = combiner.T @ self._room.channel(on_air_hz) @ precoder * self._converters.gain(on_air_hz)
+            offsets_hz = on_air_hz - np.array(tuned_hz, np.float64).repeat(2)
+        if (reference := receiver.spec.reference_channel) is not None:  # its cable passes no mixer
+            mixing[reference] = REFERENCE_GAIN * feeds[0]
+            offsets_hz[reference] = chip.tx_lo.value - receiver.chips[reference // 2].rx_lo.value
+        offsets_hz += self._spec.impairments.carrier_offset_hz + 1e-6 * self.unlocked_ppm * chip.tx_lo.value
+
+        phase = 0.0 if sender is self._lead and index == 0 else chip.tx_phase
+        phase += sum(radio.jumped_phase for radio in self._radios)
+        periods = (mixing * self._rx_phasors(receiver)[:, None] * np.exp(1j * phase)) @ waveform
+        if lag := self._lags[receiver] - self._lags[sender]:
+            periods = np.fft.ifft(
+                np.fft.fft(periods) * np.exp(-2j * np.pi * lag * np.fft.fftfreq(periods.shape[1]))
+            )
+        return Arrival(periods, offsets_hz, chip.rate.value)
+
+    def _rx_phasors(self, radio: Radio) -> Complex:
+        """Each channel's LO, or zero where it is powered down."""
+        phasors = [
+            (not chip.rx_powerdown.value)
+            * (1 if radio is self._lead and index == 0 else np.exp(-1j * chip.rx_phase))
+            for index, chip in enumerate(radio.chips)
+        ]
+        return np.array(phasors, np.complex128).repeat(2)
+
+
+def _patch(ports: Sequence[Port], radio: Radio) -> Complex:
+    """Which chain is cabled to which of this radio's channels, `(chains, channels)`."""
+    cables = np.zeros((len(ports), radio.channel_count), np.complex128)
+    for chain, (owner, channel) in enumerate(ports):
+        if owner is radio:
+            cables[chain, channel] = 1
+    return cables
