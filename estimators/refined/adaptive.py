@@ -1,0 +1,114 @@
+"""A training that explores with the whole surface on, then aims its probes by the running estimate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from estimators.checks import fresh_probes
+from estimators.paper import resolve_two_stage
+from estimators.plan import Plan, PlanError
+from estimators.probes import Measurement, Probe, Training
+from estimators.refined.aiming import aimed_probes
+from estimators.refined.estimator import BUDGET, Solution, solve
+from estimators.refined.rows import whiten
+from estimators.refined.search import Search
+from estimators.system import System
+
+
+def resolve_adaptive(system: System, plan: Plan) -> Plan:
+    """Check a plan and fill in `uses`, by default what the two-stage training would take."""
+    if system.irs.size < 2:
+        raise PlanError("method 'adaptive' needs a surface of at least 2 elements; use method 'ls'")
+    least = _least_uses(system, plan.paths or (1, 1))
+    uses = plan.uses
+    if uses is None:
+        uses = max(resolve_two_stage(system, replace(plan, method="refined")).uses or 0, least)
+    if uses < least:
+        subject = "this system" if plan.paths is None else "{}×{} paths on this system".format(*plan.paths)
+        raise PlanError(f"uses={uses} is too few for {subject}: use at least {least}")
+    return replace(plan, uses=uses, stage1_uses=None, stage2_patterns=None, l_shape=None)
+
+
+def adaptive_training(system: System, plan: Plan) -> Training:
+    """Probe at random until the paths stand out, then aim, with a new fit after each round."""
+    plan = resolve_adaptive(system, plan)
+    budget, rng = plan.uses or 0, np.random.default_rng([plan.seed, 1])
+    paired = _needs_pairs(system, budget)
+    measurements: list[Measurement] = []
+    solution, aiming = None, False
+    for done in _round_ends(system, plan, budget):
+        wanted = done - len(measurements)
+        count = -(-wanted // 2) if paired else wanted
+        if aiming and solution is not None and solution.found:
+            error = system.model_error**2 + solution.unexplained
+            probes = aimed_probes(system, solution.fit, error, count, rng)
+        else:
+            probes = [replace(probe, stage=1 + aiming) for probe in fresh_probes(system, count, rng)]
+        for probe in list(_with_opposites(system, probes) if paired else probes)[:wanted]:
+            measurements.append((yield probe))
+        if done == budget:
+            return
+
+        rows = whiten(system, measurements, plan.noise_var)
+        if not rows.informative:
+            continue
+        known = None
+        if solution is not None and solution.found:
+            known = solution.fit.model.scaled(solution.rows.unit / rows.unit)
+        solution = solve(rows, Search(plan.paths, BUDGET / 3), system.model_error, known)
+        if _reached(solution, plan.target_nmse_db):
+            return
+        aiming = aiming or _worth_aiming(solution, done / budget)
+
+
+def _round_ends(system: System, plan: Plan, budget: int) -> Iterator[int]:
+    """The uses after which to fit: first enough to find the paths, then a steady share more each time."""
+    enough = 2 * _least_uses(system, plan.paths or (2, 2))
+    if plan.target_nmse_db is None:
+        done, growth = min(max(enough, budget // 3), budget // 2), 1.45
+    else:
+        done, growth = min(enough, budget // 2), 1.25
+    while done < 0.88 * budget:
+        yield done + done % 2
+        done = math.ceil(done * growth) + 2
+    yield budget
+
+
+def _least_uses(system: System, counts: tuple[int, int]) -> int:
+    """Two complex observations for each real unknown of the paths, and those that a static path takes."""
+    dims = [len(array.axes) + len(system.irs.axes) + 2 for array in (system.tx, system.rx)]
+    unknowns = counts[0] * dims[0] + counts[1] * dims[1] - len(system.irs.axes) - 2
+    uses = math.ceil((1.5 * unknowns + 4) / system.rx_chains)
+    if not system.static_path:
+        return uses
+    static = math.ceil(system.tx.size * system.rx.size / system.rx_chains)
+    return uses + min(uses, static)
+
+
+def _needs_pairs(system: System, budget: int) -> bool:
+    """Whether the static channel has too many entries to be estimated beside the paths as they come."""
+    return system.static_path and 6 * system.tx.size * system.rx.size > budget * system.rx_chains
+
+
+def _with_opposites(system: System, probes: list[Probe]) -> Iterator[Probe]:
+    """Each probe and then its beams under the opposite pattern: their difference has no static part."""
+    centre = 0 if system.states is None else system.states.mean()
+    for probe in probes:
+        yield probe
+        yield replace(probe, reflection=system.nearest_reflection(2 * centre - probe.reflection))
+
+
+def _worth_aiming(solution: Solution, spent: float) -> bool:
+    """Aimed probes refine the paths that are known and say little of others, so those must come first."""
+    return solution.found and (solution.unexplained < 0.003 or spent > 0.6)
+
+
+def _reached(solution: Solution, target_db: float | None) -> bool:
+    """The error of one run scatters about its prediction, hence a margin of 2 dB."""
+    if target_db is None or not solution.found or solution.fit.freedom < 12:
+        return False
+    return solution.verdict(nmse := solution.nmse) == "ok" and 10 * math.log10(nmse) < target_db - 2

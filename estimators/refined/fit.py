@@ -1,0 +1,168 @@
+"""A model set against rows, and its descent to the nearest minimum by Levenberg-Marquardt."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from estimators.arrays import Complex, Real
+from estimators.refined.geometry import SIDES, Geometry
+from estimators.refined.model import Model
+from estimators.refined.rows import Rows
+
+# Noise alone beats the price of a path about once in a few hundred scans.
+_MARGIN = 8.0
+
+
+def path_price(geometry: Geometry, side: int) -> float:
+    """The log-likelihood that a path must bring: what the best of all its places draws from noise."""
+    return 1.15 * math.log(geometry.cells(side)) + _MARGIN
+
+
+def misfit(rows: Rows, residual_power: float) -> float:
+    """The negative log-likelihood of a residual's mean power, with the noise at least `rows.floor`."""
+    variance = max(residual_power, rows.floor)
+    return rows.freedom * (math.log(variance) + residual_power / variance)
+
+
+class Fit:
+    """`cost` is the negative log-posterior of the model; `score` adds the price of its parts."""
+
+    def __init__(self, rows: Rows, model: Model) -> None:
+        self.rows, self.model = rows, model
+        self.predicted, self._jacobian = model.linearise(rows)
+        self.residual = rows.switched - rows.without_static(self.predicted)
+        self.energy = float(np.vdot(self.residual, self.residual).real)
+        self.variance = max(self.energy / rows.freedom, rows.floor)
+        prior = np.vdot(model.gains, model.gains).real / rows.gain_power
+        if model.order:
+            prior += model.layout.precisions[: model.layout.gains.start] @ self._angles() ** 2
+        self.cost = misfit(rows, self.energy / rows.freedom) + float(prior)
+
+    def _angles(self) -> Real:
+        return np.concatenate([each.ravel() for each in self.model.angles])
+
+    @property
+    def freedom(self) -> float:
+        """The complex dimensions that are left to the residual."""
+        return self.rows.freedom - len(self.model.layout.free) / 2
+
+    @property
+    def noise(self) -> float:
+        """The power of a row's error that the residual implies, and at least the known noise."""
+        return max(self.energy / max(self.freedom, 0.5), self.rows.floor)
+
+    @cached_property
+    def score(self) -> float:
+        model, geometry = self.model, self.model.geometry
+        price = sum((model.counts[side] - 0.5) * path_price(geometry, side) for side in SIDES)
+        plain = sum(model.counts) - 1
+        bends = (len(model.wavefront.basis) - len(geometry.surface.axes)) * plain
+        price += model.order * _MARGIN + 0.75 * bends
+        price += 1.5 * (len(model.gain_tangent) - plain)
+        # With few rows to spare, a parameter takes a larger share of the residual by chance.
+        return self.cost + price * self.rows.freedom / max(self.freedom, 0.5)
+
+    @property
+    def explained(self) -> bool:
+        """Whether nothing but the known noise, or rounding, is left."""
+        if self.energy < 1e-13 * self.rows.power * self.rows.freedom:
+            return True
+        freedom = max(self.freedom, 0.5)
+        return self.energy < self.rows.floor * (freedom + 3 * math.sqrt(freedom) + 2)
+
+    @cached_property
+    def jacobian(self) -> Real:
+        """`(free parameters, 2·rows)`: real and imaginary parts in turn."""
+        free = self.rows.without_static(self._jacobian[self.model.layout.free])
+        return free.view(np.float64)
+
+    @cached_property
+    def information(self) -> Real:
+        """`Re(JᴴJ)`: the Fisher information, times half the noise power."""
+        return self.jacobian @ self.jacobian.T
+
+    @cached_property
+    def normal_equations(self) -> tuple[Real, Real]:
+        """Gauss-Newton's matrix and right-hand side, priors included."""
+        model, layout = self.model, self.model.layout
+        matrix, target = self.information.copy(), self.jacobian @ self.residual.view(np.float64)
+        tangent = np.repeat(model.gain_tangent, 2, axis=0)
+        tangent[1::2] *= 1j
+        real, ridge = tangent.view(np.float64), self.variance / self.rows.gain_power
+        matrix[-len(real) :, -len(real) :] += ridge * (real @ real.T)
+        target[-len(real) :] -= ridge * (real @ model.gains.ravel().view(np.float64))
+        # An angle that the data says nothing of is still within a few beamwidths of where it is.
+        diagonal = (layout.precisions + 0.01 / layout.limits**2)[layout.free]
+        matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 1e-13) + self.variance * diagonal
+        if model.order:
+            angles = layout.free[: -len(real)]
+            target[: -len(real)] -= self.variance * layout.precisions[angles] * self._angles()[angles]
+        return matrix, target
+
+    @cached_property
+    def inverse(self) -> Real:
+        """The inverse of the normal matrix: the parameters' covariance over half the noise power."""
+        matrix = self.normal_equations[0]
+        scale = 1 / np.sqrt(matrix.diagonal())
+        return np.asarray(np.linalg.inv(matrix * scale * scale[:, None]) * scale * scale[:, None], np.float64)
+
+    def stepped(self, step: Real) -> Model:
+        """The model after a step in its free parameters, held to what the linearisation can bear."""
+        layout = self.model.layout
+        full = np.zeros(len(layout.limits))
+        full[layout.free] = step
+        return self.model.moved(np.minimum(np.maximum(full, -layout.limits), layout.limits))
+
+    @property
+    def work(self) -> float:
+        """What making this fit costs, in units of the smallest."""
+        model, rows = self.model, self.rows
+        terms = model.gains.size * (1 + len(model.wavefront.basis))
+        size = len(model.layout.free)
+        return 1 + (terms * (rows.patterns.size + 30 * len(rows)) + size**2 * len(rows) / 2) / 1e6
+
+    def atoms(self, side: int, angles: Real) -> tuple[Complex, Complex]:
+        """What new paths on one side would add to the rows `(paths, rows)`, and their gains at unit strength."""
+        model, rows, other = self.model, self.rows, 1 - side
+        gains = self.unit_gains(side)
+        trial = model.with_side(side, angles, np.broadcast_to(gains, (len(angles), len(gains))))
+        fields = trial.fields(side)[:, None] * model.fields(other)
+        surface = (fields.reshape(-1, fields.shape[2]) @ rows.patterns).take(rows.pattern, axis=1)
+        far = (gains[:, None] * model.steering(other)) @ rows.beams[other]
+        through = (surface.reshape(len(angles), len(gains), -1) * far).sum(axis=1)
+        return rows.without_static(through * (trial.steering(side) @ rows.beams[side])), gains
+
+    def unit_gains(self, side: int) -> Complex:
+        """The gains, of unit norm, that a new path on one side would have with each path of the other."""
+        model = self.model
+        gains = model.gains_from(side)[model.pivot[side]]
+        size = np.linalg.norm(gains)
+        if model.geometry.lumped or not size:
+            return np.eye(len(gains), dtype=np.complex128)[model.pivot[1 - side]]
+        return np.asarray(gains / size, np.complex128)
+
+
+def descend(fit: Fit, tolerance: float, steps: int = 30, bar: float = math.inf) -> tuple[Fit, int]:
+    """Step until less than `tolerance` of log-likelihood is in reach. Also returns the steps tried.
+
+    Gives up early where the score has no prospect of getting below `bar`.
+    """
+    damping = 1e-6
+    for tried in range(steps):
+        matrix, target = fit.normal_equations
+        damped = matrix.copy()
+        damped.flat[:: len(matrix) + 1] *= 1 + damping
+        step = np.linalg.solve(damped, target)
+        promise = float(step @ target) / fit.variance
+        hopeless = tried > 1 and promise < 0.1 * fit.rows.freedom and fit.score - 8 * promise > bar
+        if promise < tolerance or hopeless:
+            return fit, tried
+        trial = Fit(fit.rows, fit.stepped(step))
+        if trial.cost < fit.cost:
+            fit, damping = trial, damping / 10
+        else:
+            damping = max(10 * damping, 1e-3)
+    return fit, steps

@@ -1,0 +1,229 @@
+"""Measurements as independent scalar observations with equal noise."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.arrays import Complex, Real
+from estimators.probes import Measurement, Probe
+from estimators.refined.geometry import RX, TX, Geometry, geometry_of
+from estimators.system import System
+
+Index = NDArray[np.intp]
+
+# Directions of a combiner this far below its strongest, in power, carry only rounding errors.
+_RANK_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Row `r` is `values[r] = beams[RX][:, r] @ (G diag(ω) F + static) @ beams[TX][:, r] + noise`.
+
+    `ω` is column `pattern[r]` of `patterns`, which holds each distinct pattern once. Values are in
+    `unit`s, so that no tolerance depends on the bench's scale. `noise` is the mean noise power of a row
+    (None: unknown), and `levels` is the signal power to which a row's model error is proportional.
+    """
+
+    geometry: Geometry
+    beams: tuple[Complex, Complex]
+    patterns: Complex
+    pattern: Index
+    probe: Index
+    values: Complex
+    levels: Real
+    noise: float | None
+    unit: float
+    has_static: bool
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def weighted(self, weights: Real, noise: float | None) -> Rows:
+        """The same rows with their powers multiplied by `weights`."""
+        root = np.sqrt(weights)
+        beams = (self.beams[TX], self.beams[RX] * root)
+        return replace(
+            self, beams=beams, values=self.values * root, levels=self.levels * weights, noise=noise
+        )
+
+    @cached_property
+    def first_rows(self) -> Index:
+        """The first row of each probe."""
+        return np.flatnonzero(np.diff(self.probe, prepend=-1))
+
+    @cached_property
+    def static_space(self) -> tuple[Complex, Real]:
+        """An orthonormal basis `(rank, rows)` of what a static channel can explain, and its powers."""
+        if not self.has_static:
+            return np.zeros((0, len(self)), np.complex128), np.zeros(0)
+        tx, rx = self.beams
+        if len(tx) * len(rx) < len(self):
+            _, singular, basis = np.linalg.svd((tx[:, None] * rx).reshape(-1, len(self)), full_matrices=False)
+            powers = singular**2
+        else:
+            powers, vectors = np.linalg.eigh((tx.T @ tx.conj()) * (rx.T @ rx.conj()))
+            basis = vectors.T
+        seen = powers > 1e-12 * powers.max()
+        return basis[seen], powers[seen]
+
+    def without_static(self, vectors: Complex) -> Complex:
+        """What is left of `(..., rows)` after the best static channel."""
+        if not self.has_static:
+            return vectors
+        basis = self.static_space[0]
+        return vectors - (vectors @ basis.conj().T) @ basis
+
+    def static_channel(self, values: Complex) -> Complex:
+        """The `(M, K)` static channel of least norm that best explains `values`."""
+        basis, powers = self.static_space
+        dual = ((basis.conj() @ values) / powers) @ basis
+        return (self.beams[RX].conj() * dual) @ self.beams[TX].conj().T
+
+    @cached_property
+    def switched(self) -> Complex:
+        """The values less all that a static channel can explain."""
+        return self.without_static(self.values)
+
+    @cached_property
+    def freedom(self) -> int:
+        """The complex dimensions that are left to the paths and the noise."""
+        return len(self) - len(self.static_space[0])
+
+    @cached_property
+    def power(self) -> float:
+        """The mean power of what the surface switches, noise included."""
+        return float(np.vdot(self.switched, self.switched).real) / max(self.freedom, 1)
+
+    @property
+    def informative(self) -> bool:
+        """Whether anything at all varies with the pattern."""
+        return self.freedom > 0 and self.power > 1e-24
+
+    @cached_property
+    def floor(self) -> float:
+        """The least residual power worth pursuing: the noise, or else the arithmetic's."""
+        return max(
+            self.noise or 0.0, 1e-22 * float(np.vdot(self.values, self.values).real) / len(self), 1e-200
+        )
+
+    @cached_property
+    def gain_power(self) -> float:
+        """Roughly the summed power of the path gains: the scale of their prior.
+
+        A median, because aimed probes see far more than their share.
+        """
+        tx, rx = (np.sum(np.abs(beams) ** 2, axis=0) for beams in self.beams)
+        reach = tx * rx * np.sum(np.abs(self.patterns) ** 2, axis=0)[self.pattern]
+        seen, reach = (np.bincount(self.pattern, each) for each in (np.abs(self.switched) ** 2, reach))
+        ratios = np.sort(seen[reach > 0] / reach[reach > 0])
+        typical = ratios[len(ratios) // 2] if len(ratios) else 0.0
+        return max(float(typical), float(seen.sum() / max(reach.sum(), 1e-200)) / 100, 1e-100)
+
+    @cached_property
+    def contrast(self) -> NDArray[np.complex64]:
+        """Each row's pattern `(N, rows)`, less about the part that a static channel could mimic."""
+        patterns = self.patterns.astype(np.complex64)[:, self.pattern]
+        if not self.has_static:
+            return patterns
+        tx, rx = self.beams
+        # Rows with the same beams share one static term; any other row is set against the mean pattern.
+        keys = np.cos(np.arange(1, len(tx) + 1)) @ tx, np.cos(np.arange(1, len(rx) + 1)) @ rx
+        sizes = np.maximum(np.linalg.norm(rx, axis=0), 1e-100)
+        _, group, counts = np.unique(
+            np.round(keys[TX] + np.pi * keys[RX] / sizes, 6), return_inverse=True, return_counts=True
+        )
+        sums = np.zeros((len(counts), len(patterns)), np.complex64)
+        np.add.at(sums, group, patterns.T)
+        means = np.where(counts[:, None] > 1, sums / counts[:, None], patterns.mean(axis=1))
+        return np.asarray(patterns - means[group].T, np.complex64)
+
+
+def whiten(system: System, measurements: Sequence[Measurement], noise_var: float | None) -> Rows:
+    """Turn each measurement into rows whose noise is white, with the power it has at an antenna."""
+    precoders, combiners, observations = _stack(system, measurements)
+    shapes = combiners.conj().transpose(0, 2, 1) @ combiners
+    noise_var = _use_measured_noise(shapes, measurements) or noise_var
+    powers, vectors = np.linalg.eigh(shapes)
+    kept = powers > _RANK_TOLERANCE * powers[:, -1:]
+    if not kept.any():
+        raise ValueError("every combiner is zero, so nothing was measured")
+    whitener = vectors.conj().transpose(0, 2, 1) / np.sqrt(np.where(kept, powers, 1))[:, :, None]
+    values = (whitener @ observations[:, :, None])[kept][:, 0]
+    levels = (np.abs(whitener) ** 2 @ np.abs(observations[:, :, None]) ** 2)[kept][:, 0]
+    rx = (whitener @ combiners.conj().transpose(0, 2, 1))[kept]
+    probe = np.nonzero(kept)[0]
+    patterns, pattern = _distinct([each.probe.reflection for each in measurements])
+    if patterns.shape[0] != system.irs.size or not np.isfinite(patterns).all():
+        raise ValueError(f"each pattern needs {system.irs.size} finite reflection coefficients")
+    unit = float(np.sqrt(np.mean(np.abs(values) ** 2))) or 1.0
+    return Rows(
+        geometry=geometry_of(system),
+        beams=(np.ascontiguousarray(precoders[probe].T), np.ascontiguousarray(rx.T)),
+        patterns=patterns,
+        pattern=pattern[probe],
+        probe=probe,
+        values=values / unit,
+        levels=levels / unit**2,
+        noise=None if noise_var is None else noise_var / unit**2,
+        unit=unit,
+        has_static=system.static_path,
+    )
+
+
+def _stack(system: System, measurements: Sequence[Measurement]) -> tuple[Complex, Complex, Complex]:
+    """Precoders, combiners and observations, with zeros where a probe used fewer chains than others."""
+    if not measurements:
+        raise ValueError("there are no measurements to estimate from")
+    chains = max(len(each.observation) for each in measurements)
+    precoders = np.zeros((len(measurements), system.tx.size), np.complex128)
+    combiners = np.zeros((len(measurements), system.rx.size, chains), np.complex128)
+    observations = np.zeros((len(measurements), chains), np.complex128)
+    for use, each in enumerate(measurements):
+        precoder, combiner, used = each.probe.precoder, each.probe.combiner, len(each.observation)
+        if len(precoder) != system.tx.size or combiner.shape != (system.rx.size, used):
+            raise ValueError(f"measurement {use} does not fit the system's antennas and chains")
+        precoders[use], combiners[use, :, :used], observations[use, :used] = (
+            precoder,
+            combiner,
+            each.observation,
+        )
+    finite = np.isfinite(observations.sum(axis=1) + precoders.sum(axis=1) + combiners.sum(axis=(1, 2)))
+    if not finite.all():
+        raise ValueError(f"measurement {finite.argmin()} is not finite: leave it out, or measure it again")
+    return precoders, combiners, observations
+
+
+def _use_measured_noise(shapes: Complex, measurements: Sequence[Measurement]) -> float | None:
+    """Put measured covariances in place of `WᴴW`, over their mean level, and return that level."""
+    measured = {
+        use: each.noise_cov
+        for use, each in enumerate(measurements)
+        if each.noise_cov is not None
+        and np.isfinite(each.noise_cov).all()
+        and np.trace(each.noise_cov).real > 0
+    }
+    if not measured:
+        return None
+    modelled = np.trace(shapes[list(measured)].sum(axis=0)).real
+    level = float(sum(np.trace(cov).real for cov in measured.values()) / (modelled or 1.0))
+    for use, cov in measured.items():
+        shapes[use, : len(cov), : len(cov)] = cov / level
+    return level
+
+
+def _distinct(reflections: Sequence[Complex]) -> tuple[Complex, Index]:
+    seen: dict[bytes, int] = {}
+    index = np.array([seen.setdefault(each.tobytes(), len(seen)) for each in reflections], np.intp)
+    first = np.unique(index, return_index=True)[1]
+    return np.stack([reflections[use] for use in first], axis=1).astype(np.complex128), index
+
+
+def rows_of(system: System, probes: Sequence[Probe]) -> Rows:
+    """The rows that these probes would give, before anything is observed."""
+    silent = [Measurement(probe, np.zeros(probe.combiner.shape[1], np.complex128)) for probe in probes]
+    return whiten(system, silent, None)

@@ -1,0 +1,72 @@
+"""Matched-filter spectra of the measurements so far, to be looked at."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from estimators.arrays import Real
+from estimators.probes import Measurement
+from estimators.refined.fit import Fit
+from estimators.refined.geometry import RX, SIDES, TX, Aperture
+from estimators.refined.noise import tempered
+from estimators.refined.rows import whiten
+from estimators.refined.scan import scan_side
+from estimators.refined.starts import likeliest_pair
+from estimators.system import System
+
+_FLOOR_DB = -60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Power in dB below its peak, against the direction cosine along one axis of one array.
+
+    `axis` is 0 for `u` and 1 for `v`. The peaks are at `Path.departure`, `arrival` or `difference`.
+    """
+
+    array: Literal["tx", "rx", "irs"]
+    axis: int
+    cosines: Real
+    power_db: Real
+
+
+def angle_spectra(system: System, measurements: Sequence[Measurement]) -> tuple[Spectrum, ...]:
+    """A spectrum for each axis that has more than one element; none until there is something to show.
+
+    Each side is scanned through the strongest path of the other, and the best match over the remaining
+    axes is kept. Under a single pattern the surface's spectra are flat, as they should be.
+    """
+    if not measurements or not (rows := whiten(system, measurements, None)).informative:
+        return ()
+    rows = tempered(rows, 0.0)
+    fit = Fit(rows, likeliest_pair(rows))
+    tx, rx = (scan_side(fit, side, rows.switched).astype(np.float64) for side in SIDES)
+    geometry = rows.geometry
+    # The first pair keeps its direction at the surface on the RX side, so the TX scan is relative to it.
+    surface = np.maximum(rx.max(axis=0), _shifted(geometry.surface, tx.max(axis=0), fit.model.inner(RX)[0]))
+    return (
+        *_by_axis("tx", geometry.ends[TX], tx.max(axis=1)),
+        *_by_axis("rx", geometry.ends[RX], rx.max(axis=1)),
+        *_by_axis("irs", geometry.surface, surface),
+    )
+
+
+def _shifted(aperture: Aperture, power: Real, direction: Real) -> Real:
+    if not aperture.axes:
+        return power
+    cells = np.round(direction / aperture.periods * aperture.grid_shape).astype(int)
+    return np.roll(power.reshape(aperture.grid_shape), cells, tuple(range(len(cells)))).ravel()
+
+
+def _by_axis(name: Literal["tx", "rx", "irs"], aperture: Aperture, power: Real) -> list[Spectrum]:
+    grid = power.reshape(aperture.grid_shape) / (power.max() or 1.0)
+    spectra = []
+    for index, (axis, points) in enumerate(zip(aperture.axes, aperture.grid_shape, strict=True)):
+        line = np.moveaxis(grid, index, 0).reshape(points, -1).max(axis=1)
+        cosines = (np.arange(points) / points - 0.5) * aperture.periods[index]
+        spectra.append(Spectrum(name, axis, cosines, 10 * np.log10(np.maximum(line, 10 ** (_FLOOR_DB / 10)))))
+    return spectra
