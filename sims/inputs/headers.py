@@ -14,7 +14,7 @@ _DELIMITERS = ",;\t| "
 _SEARCHED_LINES = 200
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 # A spreadsheet's error values, such as #N/A and #REF!, are cells and not comments.
-_COMMENT = re.compile(r' *"?(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//)')
+_COMMENT = re.compile(r' *"?(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```)')
 
 
 @dataclass(frozen=True)

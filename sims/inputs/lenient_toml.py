@@ -19,12 +19,13 @@ _BARE_VALUE = re.compile(r"[^#\n]*[^#\s]")
 _BARE_ITEM = re.compile(r"[^#\n,\]}]*[^#\s,\]}]")
 _WINDOWS_PATH = re.compile(r"[A-Za-z]:\\.*|\.\.?\\.*|.*\.[A-Za-z]\w{0,7}")
 _MEANT_ESCAPE = re.compile(r'\\(\\|"|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})')
+_FENCE = re.compile(r"\A```\w*|^```\n*\Z", re.MULTILINE)  # copied along with an example
 _DECIMAL_COMMA = re.compile(r"\d,\d")
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     """Valid TOML keeps its meaning, except that a backslash in a file's path is not an escape."""
-    text = tidy(text)
+    text = _FENCE.sub("", tidy(text))
     try:
         return tomllib.loads(_repair(text, source))
     except tomllib.TOMLDecodeError as error:

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from sims.inputs.errors import InputError, fold, quoted, suggest
 from sims.inputs.quantities import parse_quantity
+from sims.inputs.text import UNREADABLE
 
 Place = tuple[str | int, ...]
 
@@ -43,6 +44,8 @@ def respell(value: Any, annotation: Any, place: Place = ()) -> Any:
 
 
 def _respell_text(text: str, options: list[Any], place: Place) -> Any:
+    if UNREADABLE in text:
+        raise key_error(place, "this text is in an unknown code page; save the file as UTF-8")
     literals = [option for option in options if get_origin(option) is Literal]
     choices = [choice for option in literals for choice in get_args(option)]
     for spell in (str, str.casefold, fold):

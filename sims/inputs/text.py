@@ -10,6 +10,7 @@ from pathlib import Path
 from sims.inputs.errors import InputError
 
 MEGABYTE = 1_000_000
+UNREADABLE = "\ufffd"
 
 # The mark of UTF-32 starts with that of UTF-16, so it comes first.
 _MARKS = (
@@ -27,11 +28,16 @@ _SIGNATURES = {
     b"{\\rtf": "rich text",
     b"%PDF": "a PDF",
 }
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _CONTROL_CODE = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = 16 * MEGABYTE) -> str:
-    """A file's text, with `\\n` for line ends. What is not Unicode is read as Windows-1252."""
+    """A file's text, with `\\n` for line ends.
+
+    What is not Unicode is read as Windows-1252, or marked `UNREADABLE` where it is clearly something else.
+    Names and numbers are ASCII in every code page, so this touches only free text.
+    """
     file = Path(path)
     try:
         if file.is_dir():
@@ -65,13 +71,18 @@ def _decode(data: bytes, source: str) -> str:
             raise InputError(
                 f"{source}: damaged {encoding.upper()} text at byte {error.start}; save it again as UTF-8"
             ) from None
-        # Names and numbers are ASCII in every code page, so only free text can come out differently.
-        text = data.decode("cp1252", errors="replace")
+        text = _NOT_UTF8.sub(_western, data.decode("utf-8", "surrogateescape"))
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS tools
     if code := _CONTROL_CODE.search(text):
         line = text.count("\n", 0, code.start()) + 1
         raise InputError(f"{source}, line {line}: binary data, not text; save the file as plain text")
     return text
+
+
+def _western(run: re.Match[str]) -> str:
+    """Accents and signs come one or two at a time; a longer run is in an unknown code page."""
+    data = run[0].encode("utf-8", "surrogateescape")
+    return data.decode("cp1252", "replace") if len(data) <= 2 else UNREADABLE * len(data)
 
 
 def _unicode_encoding(data: bytes) -> str | None:

@@ -69,6 +69,18 @@ def test_windows_paths_keep_their_backslashes(path, form):
     assert parse(f"scene = {form.format(path)}\n").scene == path
 
 
+@pytest.mark.parametrize("encoding", ["cp1251", "cp932", "gbk"])
+def test_another_script_is_passed_over_in_a_comment_and_refused_in_a_value(tmp_path, encoding):
+    file = tmp_path / "b.toml"
+    file.write_text("```toml\ncarrier = 5 GHz  # частота\n```\n", encoding=encoding)
+    assert read_document(file, Bench).carrier == 5e9
+    file.write_text(
+        "scene = 'цех.csv'" if encoding == "cp1251" else "scene = '工場内部.csv'", encoding=encoding
+    )
+    with pytest.raises(InputError, match=r"scene: .* save the file as UTF-8"):
+        read_document(file, Bench)
+
+
 def test_escapes_that_are_meant_still_work():
     assert parse(r'scene = "C:\\new\\a.csv"').scene == r"C:\new\a.csv"
     assert parse(r'scene = "*OPC?\r\n"').scene == "*OPC?\r\n"

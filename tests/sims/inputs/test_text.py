@@ -37,6 +37,11 @@ def test_what_is_not_text_is_refused_with_its_cause(tmp_path, data, cause):
         read_text(tmp_path / "input", max_bytes=100)
 
 
+def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "input").write_bytes("Büro ".encode() + "20 °C".encode("cp1252"))
+    assert read_text(tmp_path / "input") == "Büro 20 °C"
+
+
 def test_a_missing_file_and_a_folder_are_told_apart(tmp_path):
     with pytest.raises(InputError, match="no such file"):
         read_text(tmp_path / "absent")

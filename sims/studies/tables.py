@@ -1,0 +1,62 @@
+"""A study's results as CSV files."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from sims.studies.statistics import Interval, Summary
+
+
+def write_tables(folder: Path, axis: str, summaries: Sequence[Summary], scene_names: Sequence[str]) -> None:
+    """`summary.csv` has a row for each method and point, and `trials.csv` one for each trial of those."""
+    _write(folder / "summary.csv", [_summary_row(axis, summary) for summary in summaries])
+    trials = [
+        {
+            "method": outcome.method,
+            axis: outcome.point,
+            "trial": outcome.trial,
+            **({"scene": scene_names[outcome.trial % len(scene_names)]} if scene_names else {}),
+            "channel_uses": outcome.channel_uses,
+            "verdict": outcome.verdict,
+            **{f"{name}_db": value for name, value in outcome.errors.items()},
+        }
+        for summary in summaries
+        for outcome in summary.outcomes
+    ]
+    _write(folder / "trials.csv", trials)
+
+
+def _summary_row(axis: str, summary: Summary) -> dict[str, object]:
+    row: dict[str, object] = {
+        "method": summary.method,
+        axis: summary.point,
+        "trials": len(summary.outcomes),
+        "channel_uses": summary.channel_uses,
+        **_columns("failure_share", "", summary.failures),
+    }
+    for name in summary.medians:
+        row |= _columns(f"{name}_median", "_db", summary.medians[name])
+        row |= _columns(f"{name}_mean", "_db", summary.means[name])
+    return row
+
+
+def _columns(name: str, unit: str, interval: Interval) -> dict[str, float]:
+    return {f"{name}{end}{unit}": value for end, value in zip(("", "_low", "_high"), interval, strict=True)}
+
+
+def _write(file: Path, rows: Sequence[Mapping[str, object]]) -> None:
+    with file.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.DictWriter(stream, list(dict.fromkeys(name for row in rows for name in row)))
+        writer.writeheader()
+        writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    # A spreadsheet would run a label or a file name that starts like a formula.
+    return (
+        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    )
