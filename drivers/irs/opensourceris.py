@@ -31,8 +31,7 @@ def nominal_states(frequency_hz: float) -> NDArray[np.complex128]:
         np.interp(ghz, [5.15, 5.53, 5.875], [4.8, 2.5, 2.0]),
     ]
     step_deg = np.interp(ghz, [5.15, 5.53, 5.875], [260.0, 180.0, 92.0])
-    states: NDArray[np.complex128] = 10 ** (-np.array(loss_db) / 20) * np.exp(1j * np.radians([0, step_deg]))
-    return states
+    return np.asarray(10 ** (-np.array(loss_db) / 20) * np.exp([0, 1j * np.radians(step_deg)]), np.complex128)
 
 
 def parse_pattern(text: str) -> Integers:

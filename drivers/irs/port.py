@@ -104,7 +104,8 @@ class SerialBoard(ABC):
             if code == errno.EACCES:
                 cause = "no permission to open the port. Join the group that owns it, often dialout"
                 raise self._error(cause, "refused") from error
-            cause = f"cannot open the port ({os.strerror(code) if code else error}). Check the cable and the address"
+            reason = os.strerror(code) if code else error
+            cause = f"cannot open the port ({reason}). Check the cable and the address"
             raise self._error(cause, "unreachable") from error
 
     @contextmanager

@@ -41,7 +41,7 @@ class Connection:
     def query_doubles(self, message: str) -> NDArray[np.float64]:
         """The reply as a block of little-endian 64-bit numbers."""
         with self._exchange(message, self.timeout_s) as resource:
-            return np.array(resource.query_binary_values(message, datatype="d", container=np.array))
+            return np.array(resource.query_binary_values(message, datatype="d"), dtype=np.float64)
 
     def distrust(self) -> None:
         """Start afresh at the next exchange, since the last reply made no sense."""

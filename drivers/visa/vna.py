@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from drivers.roles import LimitError
 from drivers.visa.instrument import NOT_A_NUMBER, Instrument
 
-TRACE = "IrsS21"
+TRACE = "IRS_S21"
 MOST_POINTS = 100_001
 
 
@@ -61,7 +61,7 @@ DIALECTS = {
         prepare=("CALC1:PAR1:SEL", "TRIG:SOUR BUS", "INIT1:CONT ON", "FORM:DATA ASC"),
         trigger="TRIG:SING",
         read="CALC1:SEL:DATA:SDAT?",
-        binary=False,  # text works over every transport and software version
+        binary=False,  # it sends binary blocks over HiSLIP only
     ),
 }
 

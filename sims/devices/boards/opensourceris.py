@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from sims.devices.boards.board import Board, Restart
 from sims.devices.faults import FaultInjector
 
-BYTE_S = 10 / 115_200
+BAUD = 115_200
+BYTE_S = 10 / BAUD
 BOOT_S = 0.25
 LONGEST_LINE = 4096
 BANNER = (
@@ -62,7 +63,7 @@ class OpenSourceRis(Board):
             line = self._receive(LONGEST_LINE)
             arrives = time.monotonic() + len(line) * BYTE_S
             for command, end in COMMAND.findall(line.upper()):
-                if end == b"\n":
+                if end == b"\n" and self._port.runs_at(BAUD):
                     _sleep_until(arrives)
                     if reply := self._answer(command):
                         _sleep_until(arrives + len(reply) * BYTE_S)

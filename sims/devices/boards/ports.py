@@ -23,18 +23,21 @@ class Port(Protocol):
     def discard(self) -> None:
         """Lose the bytes that have not been read."""
 
+    def runs_at(self, baud: int) -> bool:
+        """Whether the client has chosen this line rate."""
+
 
 class TerminalPort:
     def __init__(self) -> None:
         import tty
 
         # The client's end stays open here too, so that the terminal outlives each client.
-        self._near, far = os.openpty()
-        tty.setraw(far)
+        self._near, self._far = os.openpty()
+        tty.setraw(self._far)
         os.set_blocking(self._near, False)
         self._readable = select.poll()
         self._readable.register(self._near, select.POLLIN)
-        self.address = os.ttyname(far)
+        self.address = os.ttyname(self._far)
 
     def read(self) -> bytes:
         while True:
@@ -49,6 +52,11 @@ class TerminalPort:
     def discard(self) -> None:
         with suppress(BlockingIOError):
             os.read(self._near, 65536)
+
+    def runs_at(self, baud: int) -> bool:
+        import termios
+
+        return bool(termios.tcgetattr(self._far)[5] == getattr(termios, f"B{baud}"))
 
 
 class SocketPort:
@@ -75,6 +83,9 @@ class SocketPort:
     def discard(self) -> None:
         while not self._received.empty():
             self._received.get()
+
+    def runs_at(self, baud: int) -> bool:
+        return True
 
 
 def open_port() -> Port:

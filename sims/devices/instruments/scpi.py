@@ -96,7 +96,7 @@ def _matches(nodes: list[tuple[str, str, str]], words: list[str]) -> bool:
 
 
 def _short(name: str) -> str:
-    return name.rstrip("abcdefghijklmnopqrstuvwxyz")
+    return "".join(letter for letter in name if not letter.islower())
 
 
 def _spells(word: str, name: str) -> bool:

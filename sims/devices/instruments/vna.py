@@ -17,7 +17,7 @@ Sweep = Callable[[NDArray[np.float64], float, float], NDArray[np.complex128]]
 IDENTITIES = {
     "pna": ("Keysight Technologies", "N5227B"),
     "zna": ("Rohde-Schwarz", "ZNA67-2Port"),
-    "copper-mountain": ("CMT", " C1220"),  # this maker puts a space after the comma
+    "copper-mountain": ("CMT", "C1220"),
 }
 PARAMETERS = ("S11", "S21", "S12", "S22")
 BANDWIDTHS_HZ = [step * 10.0**decade for decade in range(7) for step in (1, 1.5, 2, 3, 5, 7)]
@@ -85,6 +85,8 @@ class Vna(SweptInstrument):
             "SENSe#:SWEep:MODE": self._set_sweep_mode,
             "SENSe#:SWEep:MODE?": lambda: "CONT" if self.continuous else "HOLD",
             "SENSe#:SWEep:TIME": lambda text: self._ignore(self._number(text, 0.0, 86400.0, "S")),
+            "DISPlay:WINDow#:CATalog?": lambda: '"1"',
+            "DISPlay:WINDow#:TRACe2:FEED": self._display,
             "SYSTem:ACTive:CHANnel?": lambda: 1,
             "SYSTem:CAPability:HARDware:PORTs:COUNt?": lambda: 2,
         }
@@ -97,24 +99,26 @@ class Vna(SweptInstrument):
             "CALCulate#:PARameter:SELect": self._select,
             "SENSe#:SWEep:COUNt": lambda text: self._ignore(self._number(text, 1, 100_000)),
             "INITiate#[:IMMediate]": self._initiate,
+            "DISPlay[:WINDow#]:TRACe:EFEed": self._display,
             "INSTrument:NSELect?": lambda: 1,
         }
 
     def _speak_cmt(self) -> None:
+        self._setting("FORMat:DATA", "_format", lambda text: choice(text, "ASCii"))  # no binary on a socket
         self._setting(
             "TRIGger[:SEQuence]:SOURce", "_trigger", lambda t: choice(t, "INTernal", "EXTernal", "BUS")
         )
         self._commands |= {
+            "*IDN?": lambda: ", ".join(self._identity),
             "CALCulate#:PARameter#:DEFine": lambda s: self._define(self._selected, s),
             "CALCulate#:PARameter#:DEFine?": lambda: self._measurements[self._selected],
             "CALCulate#:PARameter#:SELect": lambda: None,
             "CALCulate#[:SELected]:DATA:SDATa?": self._read,
             "SENSe#:FREQuency:DATA?": lambda: self._pack(self.frequencies),
             "TRIGger[:SEQuence]:SINGle": self._trigger_from_bus,
-            "FORMat:DATA": self._set_named_format,
-            "FORMat:DATA?": lambda: {"ASC": "ASC", "32": "REAL32", "64": "REAL"}[self._format],
             "DISPlay:SPLit": lambda text: self._ignore(self._number(text, 1, 16)),
             "DISPlay:WINDow#:ACTivate": lambda: None,
+            "SERVice:CHANnel:COUNt?": lambda: 1,
             "SERVice:CHANnel:ACTive?": lambda: 1,
             "SERVice:CHANnel#:TRACe:ACTive?": lambda: 1,
         }
@@ -132,9 +136,6 @@ class Vna(SweptInstrument):
     def _set_sized_format(self, kind: str, bits: str = "0") -> None:
         self._format = "ASC" if choice(kind, "ASCii", "REAL") == "ASC" else choice(bits, "32", "64")
 
-    def _set_named_format(self, kind: str) -> None:
-        self._format = {"ASC": "ASC", "REAL32": "32", "REAL": "64"}[choice(kind, "ASCii", "REAL", "REAL32")]
-
     def _define(self, name: str, parameter: str) -> None:
         self._measurements[name] = choice(parameter, *PARAMETERS)
         self._selected = name
@@ -149,6 +150,9 @@ class Vna(SweptInstrument):
         if string(name) not in self._measurements:
             raise ScpiError(-224)
         return string(name)
+
+    def _display(self, name: str) -> None:
+        self._known(name)
 
     def _select(self, name: str) -> None:
         self._selected = self._known(name)
