@@ -57,7 +57,9 @@ class Adar1000Network(IioDevice):
             )
         self._side = side
         self._chains, self._antennas = np.array([shifter[:2] for shifter in shifters]).T
-        self._detach()
+        self._chips: dict[str, Any] = {}
+        self._controls: list[tuple[Any, Any, Any]] = []
+        self._ready = False
 
     def steer(self, codes: Integers) -> None:
         """Write the phases that have changed, and latch their chips. Unwired entries are ignored."""
@@ -136,6 +138,4 @@ class Adar1000Network(IioDevice):
                 chip.mode = "disabled"
 
     def _detach(self) -> None:
-        self._chips: dict[str, Any] = {}
-        self._controls: list[tuple[Any, Any, Any]] = []
-        self._ready = False
+        self._chips, self._controls, self._ready = {}, [], False

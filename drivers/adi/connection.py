@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import errno
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -32,6 +33,12 @@ def libiio_problem() -> str | None:
     return None
 
 
+def release(resource: Any, pointer: str) -> None:
+    """Free a context or buffer now. The binding waits for its last reference, which a traceback may hold."""
+    resource.__del__()
+    setattr(resource, pointer, None)
+
+
 class IioDevice:
     """What the drivers of all IIO boards share. A subclass finds its chips in `_attach`."""
 
@@ -44,6 +51,7 @@ class IioDevice:
         self._model, self._timeout_s = model, timeout_s
         self._context: Any = None
         self._in_step = False
+        self._turn = threading.RLock()  # nothing may be freed while another thread is inside libiio
         self._identity: dict[str, str] = {}
 
     def open(self) -> None:
@@ -89,8 +97,11 @@ class IioDevice:
                 self._silence()
 
     def close(self) -> None:
-        self._detach()
-        self._context, self._in_step = None, False
+        with self._turn:
+            self._detach()
+            if self._context is not None:
+                release(self._context, "_context")
+            self._context, self._in_step = None, False
         atexit.unregister(self.close)
 
     def _attach(self) -> None:
@@ -121,10 +132,11 @@ class IioDevice:
     @contextmanager
     def _exchange(self, action: str, remedy: str = "") -> Iterator[None]:
         """After a lost reply, each later one would be taken for the next, so nothing more is sent."""
-        if not self._in_step:
-            raise self._error(f"not connected while {action}")
         try:
-            yield
+            with self._turn:
+                if not self._in_step:
+                    raise self._error(f"not connected while {action}")
+                yield
         except OSError as error:
             if error.errno in _REFUSALS:
                 cause = f"refused while {action} ({error.strerror}){remedy and '. '}{remedy}"

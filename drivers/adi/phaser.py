@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from drivers.adi.adar1000 import Adar1000Network
 from drivers.roles import LimitError
 
@@ -20,8 +18,8 @@ _PINS = {
 class Phaser(Adar1000Network):
     """Eight antennas on two chains: antennas 0 to 3 on chain 0, and 4 to 7 on chain 1.
 
-    `lo_hz` is the carrier plus the Pluto's frequency. pyadi-iio's `CN0566` class is not used, since it
-    sleeps for 1.5 s and retunes the LO whenever it connects.
+    `lo_hz` is the carrier plus the Pluto's frequency, so that radio must be `mirrored`. pyadi-iio's
+    `CN0566` class is not used, since it sleeps for 1.5 s and retunes the LO whenever it connects.
     """
 
     RX_CHANNELS = (1, 0)  # the Pluto's RX channel for each chain: the board crosses them
@@ -59,8 +57,3 @@ class Phaser(Adar1000Network):
     def _silence(self) -> None:
         self._ready = False
         self._pins["VCTRL_2"].value = "0"  # takes the LO from the transmitter's mixer
-
-    def _detach(self) -> None:
-        super()._detach()
-        self._pll: Any = None
-        self._pins: dict[str, Any] = {}

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.adi.connection import IioDevice
+from drivers.adi.connection import IioDevice, release
 from drivers.roles import LimitError
 
 LO_HZ = (70e6, 6e9)
 SAMPLE_RATE_HZ = (521e3, 61.44e6)
 BANDWIDTH_HZ = 40_000_000  # the widest that both directions have
 READBACK_HZ = 8  # a synthesiser reports what it makes, a few hertz from what was asked
-DAC_COUNTS = 2047
+MOST_COUNTS = 2047  # of either converter
 
 _DEVICES = {
     "ad9361": ("ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"),
@@ -38,7 +39,11 @@ _WIDER_TUNING = "A Pluto as shipped tunes from 325 MHz to 3.8 GHz: `fw_setenv at
 
 
 class AdiRadio(IioDevice):
-    """A radio, with its channels in the order of the chains they serve. Either list may be empty."""
+    """A radio, with its channels in the order of the chains they serve. Either list may be empty.
+
+    `mirrored` undoes a converter whose LO lies above the carrier, such as the Phaser's, which would
+    otherwise conjugate every phase on the air.
+    """
 
     RX_GAIN_DB = (-1.0, 62.0)  # in whole decibels; the range that all three gain tables share
     TX_GAIN_DB = (-89.75, 0.0)  # in quarters of a decibel
@@ -53,6 +58,7 @@ class AdiRadio(IioDevice):
         rx_channels: Sequence[int] = (),
         timeout_s: float = 2.0,
         max_tx_gain_db: float = 0.0,
+        mirrored: bool = False,
     ) -> None:
         super().__init__(name, address, model, timeout_s)
         if model not in _DEVICES:
@@ -64,8 +70,12 @@ class AdiRadio(IioDevice):
         self._tx_channels, self._rx_channels = [*map(int, tx_channels)], [*map(int, rx_channels)]
         self._rows = [sorted(rx_channels).index(channel) for channel in rx_channels]
         self._max_tx_gain_db = min(max_tx_gain_db, self.TX_GAIN_DB[1])
+        self._mirrored = mirrored
         self._radio: Any = None
-        self._detach()
+        self._chips: list[Any] = []
+        self._dacs: list[Any] = []
+        self._rx_gain_db: int | None = None
+        self._tx_gain_db = self.TX_GAIN_DB[0]
 
     def tune(self, lo_hz: float, sample_rate_hz: float, samples: int) -> None:
         """Only what differs is written: retuning would redraw the phase between chips."""
@@ -75,22 +85,30 @@ class AdiRadio(IioDevice):
         lo, rate = round(lo_hz), round(sample_rate_hz)
         with self._exchange(f"setting {rate / 1e6:g} MS/s"):
             if not self._radio._txbuf:
-                self._silence()  # boards boot with tones on, which must not follow the LO onto the carrier
-            self._radio.rx_destroy_buffer()  # a buffer keeps the length it was made with
-            self._radio.rx_buffer_size = int(samples)
-            if not all(_reads(chip, "voltage0", False, "sampling_frequency", rate) for chip in self._chips):
+                self._silence()  # a board may boot with tones on, which must not follow the LO
+            self._drop_buffer("_rxbuf")  # it would keep the length it was made with
+            self._radio.rx_buffer_size, self._rx_gain_db = int(samples), None
+            retuned = not all(
+                _reads(chip, "voltage0", False, "sampling_frequency", rate) for chip in self._chips
+            )
+            if retuned:
                 self._radio.sample_rate = rate
         with self._exchange(f"tuning to {lo / 1e6:g} MHz", _WIDER_TUNING if self._model == "pluto" else ""):
             for chip in self._chips:
-                for output, channels in enumerate((self._rx_channels, self._tx_channels)):
+                for output, channels in ((False, self._rx_channels), (True, self._tx_channels)):
                     if channels:
-                        _ensure(chip, f"altvoltage{output}", True, "powerdown", 0)
-                        _ensure(chip, f"altvoltage{output}", True, "frequency", lo)
-                        _ensure(chip, "voltage0", bool(output), "rf_bandwidth", min(rate, BANDWIDTH_HZ))
+                        _ensure(chip, f"altvoltage{output:d}", True, "powerdown", 0)
+                        retuned |= _ensure(chip, f"altvoltage{output:d}", True, "frequency", lo)
+                        _ensure(chip, "voltage0", output, "rf_bandwidth", min(rate, BANDWIDTH_HZ))
+        with self._exchange("freezing gain control and tracking"):
+            if retuned and len(self._chips) > 1:
+                _synchronise(self._chips)
+            for chip in self._chips:
+                if chip.attrs["ensm_mode"].value != "fdd":
+                    chip.attrs["ensm_mode"].value = "fdd"
                 for loop in _TRACKING if self._rx_channels else ():
                     _ensure(chip, "voltage0", False, loop, 0)
             self._freeze_gain_control()
-        self._rx_gain_db = None  # another band has another gain table
 
     def set_rx_gain(self, gain_db: float) -> None:
         self._check("RX gain", gain_db, self.RX_GAIN_DB, "dB")
@@ -118,11 +136,13 @@ class AdiRadio(IioDevice):
         counts = np.rint(
             waveforms[np.argsort(self._tx_channels)]
         )  # the board takes channels in its own order
-        if not (np.abs([counts.real, counts.imag]) <= DAC_COUNTS).all():
-            raise LimitError(f"{self.name}: I and Q must be within ±{DAC_COUNTS} DAC counts")
-        words = 16 * counts  # the DAC takes the top 12 of 16 bits
+        if not (np.abs([counts.real, counts.imag]) <= MOST_COUNTS).all():
+            raise LimitError(f"{self.name}: I and Q must be within ±{MOST_COUNTS} DAC counts")
+        words = 16 * (counts.conj() if self._mirrored else counts)  # the DAC takes the top 12 of 16 bits
         with self._exchange("starting to transmit"):
-            self._silence()
+            if not self._radio._txbuf:
+                self._silence()
+            self._drop_buffer("_txbuf")
             self._radio.tx(words if len(words) > 1 else words[0])
             self._write_tx_gain(self._tx_channels, self._tx_gain_db)
 
@@ -142,7 +162,10 @@ class AdiRadio(IioDevice):
         shape = (radio.rx_buffer_size, len(self._rows), 2)
         if counts.size != math.prod(shape):
             raise self._error(f"a short buffer: {counts.size // (2 * shape[1])} of {shape[0]} samples")
-        return counts.reshape(shape).transpose(1, 0, 2)[self._rows].astype(np.int16, order="C", copy=False)
+        rows = counts.reshape(shape).transpose(1, 0, 2)[self._rows].astype(np.int16, order="C", copy=False)
+        if self._mirrored:
+            rows[..., 1] = np.minimum(-rows[..., 1], MOST_COUNTS)
+        return rows
 
     def _attach(self) -> None:
         import adi
@@ -167,21 +190,23 @@ class AdiRadio(IioDevice):
         tones = [channel.attrs for dac in self._dacs for channel in dac.channels if not channel.scan_element]
         for tone in tones:  # the tones come back whenever a buffer ends
             tone["scale"].value = "0"
-        self._radio.tx_destroy_buffer()
+        self._drop_buffer("_txbuf")
         self._radio.disable_dds()  # selects zeros, even over a buffer that another process left running
 
     def _detach(self) -> None:
         if self._radio is not None:
-            # Buffers go before their context, or libiio crashes. A cancelled one does not wait for a reply.
-            if not self._in_step:
-                for buffer in filter(None, (self._radio._rxbuf, self._radio._txbuf)):
-                    buffer.cancel()
-            self._radio.rx_destroy_buffer()
-            self._radio.tx_destroy_buffer()
+            self._drop_buffer("_rxbuf")  # before the context, or libiio crashes
+            self._drop_buffer("_txbuf")
         self._radio = None
         self._chips, self._dacs = [], []
-        self._rx_gain_db: int | None = None
-        self._tx_gain_db = self.TX_GAIN_DB[0]
+        self._rx_gain_db, self._tx_gain_db = None, self.TX_GAIN_DB[0]
+
+    def _drop_buffer(self, which: str) -> None:
+        if (buffer := getattr(self._radio, which)) is not None:
+            setattr(self._radio, which, None)
+            if not self._in_step:
+                buffer.cancel()  # or it would wait for one more reply
+            release(buffer, "_buffer")
 
     def _freeze_gain_control(self) -> None:
         for channel in self._rx_channels:
@@ -209,6 +234,19 @@ def _reads(chip: Any, channel: str, output: bool, attribute: str, wanted: int) -
     return abs(value - wanted) <= (READBACK_HZ if wanted else 0)
 
 
-def _ensure(chip: Any, channel: str, output: bool, attribute: str, wanted: int) -> None:
-    if not _reads(chip, channel, output, attribute, wanted):
+def _ensure(chip: Any, channel: str, output: bool, attribute: str, wanted: int) -> bool:
+    """Write the value if it differs, and say whether it did."""
+    differs = not _reads(chip, channel, output, attribute, wanted)
+    if differs:
         chip.find_channel(channel, output).attrs[attribute].value = str(wanted)
+    return differs
+
+
+def _synchronise(chips: Sequence[Any]) -> None:
+    """Align the chips' sample clocks, which pyadi-iio leaves undone without the libad9361 binding."""
+    for chip in chips:
+        chip.attrs["ensm_mode"].value = "alert"
+    for step in range(6):
+        for chip in reversed(chips):  # the first chip drives the sync line, so it goes last
+            chip.attrs["multichip_sync"].value = str(step)
+        time.sleep(1e-3)

@@ -16,7 +16,7 @@ def decode(line: bytes) -> Any:
     from sims import impairments, scene
     from sims.devices import faults, spec
 
-    known = {
+    known: dict[str, Any] = {
         kind.__name__: kind
         for kind in (
             *(spec.BenchSpec, spec.RadioSpec, spec.BeamformerSpec, spec.Shifter, spec.SurfaceSpec),

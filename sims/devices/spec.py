@@ -38,12 +38,16 @@ class Shifter:
 
 @dataclass(frozen=True)
 class BeamformerSpec:
-    """An analog network. A side without one is fully digital. The CN0566's wiring is its own."""
+    """An analog network. A side without one is fully digital. The CN0566's wiring is its own.
+
+    `mirrored` makes the CN0566's mixers conjugate the signal, as an LO above the carrier does.
+    """
 
     name: str
     side: Literal["tx", "rx"]
     model: Literal["adar1000", "cn0566"]
     shifters: tuple[Shifter, ...] = ()
+    mirrored: bool = False
 
 
 @dataclass(frozen=True)

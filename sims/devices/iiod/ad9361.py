@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import deque
 
 import numpy as np
 
@@ -29,18 +30,25 @@ _decibels = "{:.6f} dB".format
 
 
 class Ad9361:
-    """The phases of its two LOs are drawn again whenever they or the sample rate are written."""
+    """The phases of its two LOs are drawn again whenever they or the sample rate are written.
+
+    A new rate also leaves its sample clock `skew` of a sample late, until the steps of a multichip sync.
+    """
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
         self.rx_phase, self.tx_phase = rng.uniform(0, 2 * np.pi, 2)
+        self.skew = rng.random()
+        self._state = Attribute("fdd", one_of("sleep", "wait", "alert", "fdd"))
+        self._sync = Attribute(0, whole(0, 2**31), None, self._step_sync)
+        self._sync_steps: deque[int] = deque(maxlen=6)
         self.rx_lo = Attribute(
             2_400_000_000, whole(70_000_000, 6_000_000_000), _synthesised, self._relock_rx, fallible=True
         )
         self.tx_lo = Attribute(
             2_450_000_000, whole(46_875_001, 6_000_000_000), _synthesised, self._relock_tx, fallible=True
         )
-        self.rx_powerdown, self.tx_powerdown = flag(0, self._relock_rx), flag(0, self._relock_tx)
+        self._rx_powerdown, self._tx_powerdown = flag(0, self._relock_rx), flag(0, self._relock_tx)
         self.rate = Attribute(30_720_000, self._parse_rate, written=self._relock)
         self.gain_modes = [Attribute("slow_attack", one_of(*GAIN_MODES)) for _ in range(2)]
         self.rx_gains = [self._rx_gain(mode) for mode in self.gain_modes]
@@ -60,6 +68,14 @@ class Ad9361:
         self._tx_shared = {"sampling_frequency": self.rate, "rf_bandwidth": _bandwidth(40_000_000)}
 
     @property
+    def receiving(self) -> bool:
+        return bool(self._state.value == "fdd" and not self._rx_powerdown.value)
+
+    @property
+    def transmitting(self) -> bool:
+        return bool(self._state.value == "fdd" and not self._tx_powerdown.value)
+
+    @property
     def rx_gain_range(self) -> tuple[int, int]:
         """Each band has its own gain table."""
         if self.rx_lo.value <= 1_300_000_000:
@@ -68,8 +84,8 @@ class Ad9361:
 
     def device(self, name: str, channel_count: int) -> Device:
         channels = [
-            Channel("altvoltage0", True, {"frequency": self.rx_lo, "powerdown": self.rx_powerdown}, "RX_LO"),
-            Channel("altvoltage1", True, {"frequency": self.tx_lo, "powerdown": self.tx_powerdown}, "TX_LO"),
+            Channel("altvoltage0", True, {"frequency": self.rx_lo, "powerdown": self._rx_powerdown}, "RX_LO"),
+            Channel("altvoltage1", True, {"frequency": self.tx_lo, "powerdown": self._tx_powerdown}, "TX_LO"),
             Channel("out", False, {"voltage_filter_fir_en": self._fir_enabled}),
         ]
         for index in range(channel_count):
@@ -77,7 +93,12 @@ class Ad9361:
             tx = {"hardwaregain": self.tx_gains[index]}
             channels.append(Channel(f"voltage{index}", False, rx | self._rx_shared))
             channels.append(Channel(f"voltage{index}", True, tx | self._tx_shared))
-        attributes = {"filter_fir_config": self._fir, "tx_path_rates": computed(self._tx_path_rates)}
+        attributes = {
+            "ensm_mode": self._state,
+            "filter_fir_config": self._fir,
+            "multichip_sync": self._sync,
+            "tx_path_rates": computed(self._tx_path_rates),
+        }
         return Device(name, channels, attributes)
 
     def _rx_gain(self, mode: Attribute) -> Attribute:
@@ -94,7 +115,9 @@ class Ad9361:
     def _parse_rate(self, text: str) -> int:
         """The half-band filters decimate by 12 at most, so slower rates need the FIR."""
         decimation = self._fir.value[1] if self._fir_enabled.value else 1
-        return whole(MIN_ADC_HZ // (12 * decimation), MAX_RATE_HZ)(text)
+        if not MIN_ADC_HZ // (12 * decimation) <= (rate := math.trunc(fixed_point(text))) <= MAX_RATE_HZ:
+            raise Refusal(EINVAL)
+        return rate
 
     def _parse_fir_enabled(self, text: str) -> int:
         enabled = boolean(text)
@@ -120,6 +143,12 @@ class Ad9361:
     def _relock(self) -> None:
         self._relock_rx()
         self._relock_tx()
+        self.skew = self._rng.random()
+
+    def _step_sync(self) -> None:
+        self._sync_steps.append(self._sync.value if self._state.value == "alert" else -1)
+        if list(self._sync_steps) == list(range(6)):
+            self.skew = 0.0
 
 
 def _synthesised(wanted_hz: int) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache, partial
+from operator import attrgetter
 
 from sims.devices.iiod.attributes import ERANGE, Attribute, fixed_point, flag, whole
 from sims.devices.iiod.context import Channel, Device
@@ -45,6 +46,8 @@ _FIELD_MASKS = {
     "lna_bias_off": 0xFF,
 }
 
+_value = attrgetter("value")
+
 
 class Adar1000:
     """It boots with its channels off and its beam taken from an empty memory. A new beam needs a latch."""
@@ -55,17 +58,15 @@ class Adar1000:
         self._settings |= {name: _field(mask) for name, mask in _FIELD_MASKS.items()}
         self._channels = {side: [_channel(side) for _ in range(4)] for side in ("rx", "tx")}
         self._latched = {side: [(0, 0.0)] * 4 for side in ("rx", "tx")}
+        self._needed = {side: [self._settings[name] for name in names] for side, names in _NEEDED.items()}
+        self._blocking = [self._settings[name] for name in ("tr_source", *_MEMORIES[:2])]
         groups = (self._settings, *self._channels["rx"], *self._channels["tx"])
         self._at_boot = [(attribute, attribute.value) for group in groups for attribute in group.values()]
 
     def paths(self, side: str) -> list[tuple[int, float]]:
         """Phase code and amplitude of each channel, as a signal now finds them."""
-        settings = self._settings
-        if (
-            settings["tr_spi"].value != (side == "tx")
-            or any(settings[name].value for name in ("tr_source", "beam_mem_enable", "bias_mem_enable"))
-            or not all(settings[name].value for name in _NEEDED[side])
-        ):
+        switched = self._settings["tr_spi"].value == (side == "tx")
+        if not switched or any(map(_value, self._blocking)) or not all(map(_value, self._needed[side])):
             return [(0, 0.0)] * 4
         return [
             (0, 0.0) if channel["powerdown"].value else path

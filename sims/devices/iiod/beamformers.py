@@ -46,10 +46,8 @@ class Beamformer:
 
     def paths(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Phase codes and amplitudes, in the order of `shifters`."""
-        codes, amplitudes = zip(
-            *(path for chip in self._chips for path in chip.paths(self.spec.side)), strict=True
-        )
-        return np.array(codes)[self._order], np.array(amplitudes)[self._order]
+        paths = np.array([path for chip in self._chips for path in chip.paths(self.spec.side)])[self._order]
+        return paths[:, 0].astype(np.int64), paths[:, 1]
 
     def _wiring(self) -> tuple[Shifter, ...]:
         return self.spec.shifters

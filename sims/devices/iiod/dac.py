@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from sims.devices.iiod.attributes import EINVAL, Attribute, Refusal, boolean, fixed_point, whole
+from sims.devices.iiod.attributes import EINVAL, Attribute, Refusal, fixed_point, whole
 from sims.devices.iiod.context import Channel
 from sims.scene import Complex
 
@@ -20,7 +20,7 @@ class DacCore:
         self._source: Literal["dds", "buffer", "zeros"] = "dds"
         self._buffered: Complex = np.zeros((2, 1), np.complex128)
         # One switch serves all the tones: two on each of I and Q, for each channel.
-        self._dds_enabled = Attribute(1, boolean, lambda _: str(int(self._source == "dds")), self._switch)
+        self._dds_enabled = Attribute(1, fixed_point, lambda _: str(int(self._source == "dds")), self._switch)
         self._tones = [
             {
                 "raw": self._dds_enabled,

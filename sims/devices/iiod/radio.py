@@ -59,7 +59,7 @@ class Radio:
 
     def waveform(self, chip: int) -> Complex | None:
         """One period of what a chip transmits, `(2, period)` in DAC counts, or None if it is silent."""
-        return None if self.chips[chip].tx_powerdown.value else self._dacs[chip].waveform()
+        return self._dacs[chip].waveform() if self.chips[chip].transmitting else None
 
     @property
     def radiating(self) -> bool:

@@ -134,7 +134,7 @@ class Session:
         mask = b"%08x\n" % sum(1 << index for index in buffer.enabled)
         short = self._injector.strikes("short_buffer")
         wanted = (length // 2 if short else length) // buffer.sample_bytes * buffer.sample_bytes
-        chunks = []
+        chunks: list[bytes] = []
         while wanted:
             data = buffer.refill()[:wanted]
             chunks.append(b"%d\n%b%b" % (len(data), b"" if chunks else mask, data))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Sequence
 
@@ -14,7 +15,7 @@ from sims.devices.iiod.radio import Radio
 from sims.devices.physics.converters import Converters
 from sims.devices.physics.network import Network
 from sims.devices.physics.oscillator import Oscillator
-from sims.devices.physics.receiver import Arrival, Receiver
+from sims.devices.physics.receiver import Arrival, Real, Receiver
 from sims.devices.physics.room import Room
 from sims.devices.seeds import stream
 from sims.devices.spec import BenchSpec
@@ -22,7 +23,7 @@ from sims.scene import Complex
 
 FULL_SCALE_DBM = 7.0  # of a full-scale tone at 0 dB of TX gain, give or take the board's error
 POWER_ERROR_DB = 1.0
-REFERENCE_GAIN = 0.25  # ADC counts on the reference channel for each DAC count
+REFERENCE_GAIN = 1 / 3  # ADC counts on the reference channel for each DAC count
 
 Port = tuple[Radio, int]
 
@@ -50,7 +51,8 @@ class RadioLink:
             self._rx_ports = [(self._rx_ports[0][0], channel) for channel in Phaser.RX_CHANNELS]
         self._tx_network = Network(spec, "tx", len(self._tx_ports), sides.get("tx"))
         self._rx_network = Network(spec, "rx", len(self._rx_ports), sides.get("rx"))
-        self._lead = self._tx_ports[0][0] if self._tx_ports else None
+        self._senders = [radio for radio in radios if radio.spec.tx_channels]
+        self._lead = next(iter(self._senders), None)
         self._lags = {
             radio: 0.0 if radio is self._lead else stream(spec.seed, radio.spec.name, "lag").random()
             for radio in radios
@@ -60,14 +62,18 @@ class RadioLink:
     def record(self, receiver: Radio) -> Recording:
         """What this radio takes in at this moment."""
         combiner = self._rx_network.matrix() @ _patch(self._rx_ports, receiver)
-        arrivals = [
-            self._arrival(sender, chip, waveform, receiver, combiner)
-            for sender in self._radios
-            for chip in range(len(sender.chips))
-            if sender.spec.tx_channels and (waveform := sender.waveform(chip)) is not None
-        ]
-        phases = self._rx_phasors(receiver)
-        noise = self._spec.antenna_noise * ((combiner * phases).T @ (combiner * phases).conj())
+        downshift = np.array([self._lo(receiver, index, "rx") for index in range(len(receiver.chips))])
+        downshift = downshift.conj().repeat(2)[:, None]
+        arrivals = []
+        for sender in self._senders:
+            for index, chip in enumerate(sender.chips):
+                if (waveform := sender.waveform(index)) is not None:
+                    sent = waveform * self._lo(sender, index, "tx")
+                    periods, offsets_hz = self._propagate(sender, index, sent, receiver, combiner)
+                    periods = self._delayed(periods * downshift, sender, index, receiver)
+                    arrivals.append(Arrival(periods, offsets_hz, chip.rate.value))
+        gathering = downshift * self._mirrored("rx", combiner.T)
+        noise = self._spec.antenna_noise * (gathering @ gathering.conj().T)
         return self._receivers[receiver].record(arrivals, noise)
 
     def line(self) -> tuple[float, float] | None:
@@ -85,43 +91,52 @@ class RadioLink:
         power = np.mean(abs(counts / FULL_SCALE) ** 2) * self._converters.gain(on_air_hz) ** 2
         return on_air_hz, self._full_scale_dbm + chip.tx_gains[channel % 2].value + 10 * math.log10(power)
 
-    def _arrival(
-        self, sender: Radio, index: int, waveform: Complex, receiver: Radio, combiner: Complex
-    ) -> Arrival:
+    def _propagate(
+        self, sender: Radio, index: int, sent: Complex, receiver: Radio, combiner: Complex
+    ) -> tuple[Complex, Real]:
+        """From one chip's outputs to each of the receiver's ports: one period, and its frequency offset."""
         chip = sender.chips[index]
         feeds = _patch(self._tx_ports, sender)[:, 2 * index : 2 * index + 2]
         on_air_hz = self._converters.on_air_hz("tx", chip.tx_lo.value)
         tuned_hz = [self._converters.on_air_hz("rx", other.rx_lo.value) for other in receiver.chips]
 
-        mixing = np.zeros((receiver.channel_count, 2), np.complex128)
-        offsets_hz = np.zeros(receiver.channel_count)
-        if on_air_hz is not None and None not in tuned_hz:
+        if on_air_hz is None or None in tuned_hz:
+            periods = np.zeros((receiver.channel_count, sent.shape[1]), np.complex128)
+            offsets_hz = np.zeros(receiver.channel_count)
+        else:
             gains = [10 ** ((gain.value - self._spec.loss_db) / 20) for gain in chip.tx_gains]
             precoder = self._tx_network.matrix() @ feeds * gains
             mixing = combiner.T @ self._room.channel(on_air_hz) @ precoder * self._converters.gain(on_air_hz)
+            periods = self._mirrored("rx", mixing @ self._mirrored("tx", sent))
             offsets_hz = on_air_hz - np.array(tuned_hz, np.float64).repeat(2)
+            offsets_hz *= -1 if self._converters.mirrors("rx") else 1
         if (reference := receiver.spec.reference_channel) is not None:  # its cable passes no mixer
-            mixing[reference] = REFERENCE_GAIN * feeds[0]
+            periods[reference] = REFERENCE_GAIN * feeds[0] @ sent
             offsets_hz[reference] = chip.tx_lo.value - receiver.chips[reference // 2].rx_lo.value
         offsets_hz += self._spec.impairments.carrier_offset_hz + 1e-6 * self.unlocked_ppm * chip.tx_lo.value
+        return periods, offsets_hz
 
-        phase = 0.0 if sender is self._lead and index == 0 else chip.tx_phase
-        phase += sum(radio.jumped_phase for radio in self._radios)
-        periods = (mixing * self._rx_phasors(receiver)[:, None] * np.exp(1j * phase)) @ waveform
-        if lag := self._lags[receiver] - self._lags[sender]:
-            periods = np.fft.ifft(
-                np.fft.fft(periods) * np.exp(-2j * np.pi * lag * np.fft.fftfreq(periods.shape[1]))
-            )
-        return Arrival(periods, offsets_hz, chip.rate.value)
+    def _lo(self, radio: Radio, index: int, side: str) -> complex:
+        chip = radio.chips[index]
+        own = 0.0 if radio is self._lead and index == 0 else 1.0
+        if side == "rx":
+            return chip.receiving * cmath.exp(1j * own * chip.rx_phase)
+        return cmath.exp(1j * (own * chip.tx_phase + sum(other.jumped_phase for other in self._radios)))
 
-    def _rx_phasors(self, radio: Radio) -> Complex:
-        """Each channel's LO, or zero where it is powered down."""
-        phasors = [
-            (not chip.rx_powerdown.value)
-            * (1 if radio is self._lead and index == 0 else np.exp(-1j * chip.rx_phase))
-            for index, chip in enumerate(radio.chips)
-        ]
-        return np.array(phasors, np.complex128).repeat(2)
+    def _delayed(self, periods: Complex, sender: Radio, index: int, receiver: Radio) -> Complex:
+        """By the fraction of a sample between the clocks of two boards, or of two chips out of sync."""
+
+        def lag(radio: Radio, chip: int) -> float:
+            return self._lags[radio] + (radio.chips[chip].skew if chip else 0.0)
+
+        lags = [lag(sender, index) - lag(receiver, chip) for chip in range(len(receiver.chips))]
+        if not any(lags):
+            return periods
+        slopes = np.exp(-2j * np.pi * np.outer(lags, np.fft.fftfreq(periods.shape[1])))
+        return np.fft.ifft(np.fft.fft(periods) * slopes.repeat(2, axis=0))
+
+    def _mirrored(self, side: str, signal: Complex) -> Complex:
+        return signal.conj() if self._converters.mirrors(side) else signal
 
 
 def _patch(ports: Sequence[Port], radio: Radio) -> Complex:
