@@ -21,8 +21,11 @@ from estimators.plan import Plan, PlanError
 from estimators.probes import Measurement
 from estimators.system import System
 
-# The algorithm does not minimise its residual, so a sound estimate leaves more than the noise.
-_POOR_FIT_RATIO = 4.0
+# The algorithm does not minimise its residual, so a sound estimate leaves more than the noise. A fit is
+# poor if a stage's residual is well above the noise and also over this share of its switched signal.
+_POOR_FIT_RATIO = 2.0
+_POOR_FIT_SHARE = 0.03
+_FALSE_ALARM_MARGIN = 9.0
 
 
 def estimate_paper(system: System, measurements: Sequence[Measurement], plan: Plan) -> Estimate:
@@ -44,7 +47,7 @@ def estimate_paper(system: System, measurements: Sequence[Measurement], plan: Pl
     if system.static_path:
         static = _static_channel(replace(observed, values=residual), len(stage1), beam_uses, noise_var)
         channel, residual = replace(channel, static=static), residual - observed.through(static)
-    fit_ratio, verdict = _judge(system, observed, switched, residual, noise_var)
+    fit_ratio, verdict = _judge(system, observed, switched, residual, len(stage1), noise_var)
     return Estimate(
         method="paper",
         channel=channel,
@@ -95,8 +98,8 @@ def _is_signal(system: System, sweep: Sweep, fit: PathFit, noise_var: float | No
     total, count = power(sweep.values), len(fit.paths)
     spare = max(sweep.samples - count * (1 + len(system.irs.axes) / 2), 1)
     explained = total - fit.noise_var * spare
-    # The strongest of n noise cells holds about ln n, and a false alarm needs e^-7 luck beyond that.
-    by_chance = count * math.log(sweep.samples * len(system.irs.axes)) + 7
+    # The strongest of n noise cells holds about ln n, and each axis is searched finer than its cells.
+    by_chance = count * math.log(sweep.samples * 4 ** len(system.irs.axes)) + _FALSE_ALARM_MARGIN
     if noise_var is not None:
         return explained > by_chance * noise_var
     return explained > spare * math.expm1(min(by_chance / spare, 10)) * fit.noise_var
@@ -117,15 +120,24 @@ def _static_channel(rest: Observations, first: int, beam_uses: int, noise_var: f
 
 
 def _judge(
-    system: System, observed: Observations, switched: Complex, residual: Complex, noise_var: float | None
+    system: System,
+    observed: Observations,
+    switched: Complex,
+    residual: Complex,
+    first: int,
+    noise_var: float | None,
 ) -> tuple[float | None, Verdict]:
     """Hold the estimate against every probe. Those with the whole surface on test it off the subarray."""
     if noise_var is None:
         return None, "unchecked"
-    allowed = noise_var * observed.noise_gains + system.model_error**2 * np.abs(observed.values) ** 2
-    allowed += max(1e-12 * power(observed.values) / len(allowed), 1e-300)
-    ratio = float(np.mean(np.abs(residual) ** 2 / allowed))
-    return ratio, "poor fit" if ratio > _POOR_FIT_RATIO else "ok"
+    noise = noise_var * observed.noise_gains + system.model_error**2 * np.abs(observed.values) ** 2
+    noise += max(1e-12 * power(observed.values) / len(noise), 1e-300)
+    poor = any(
+        power(residual[stage])
+        > _POOR_FIT_RATIO * noise[stage].sum() + _POOR_FIT_SHARE * power(switched[stage])
+        for stage in (observed.uses < first, observed.uses >= first)
+    )
+    return float(np.mean(np.abs(residual) ** 2 / noise)), "poor fit" if poor else "ok"
 
 
 def _found_counts(system: System, outer: OuterAngles, total: int) -> tuple[int, int]:

@@ -36,7 +36,7 @@ def gcg_altmin(entries: Complex, counts: Real, max_rank: int, noise_var: float |
     Each entry is the mean of `counts` samples. Columns are added until the residual is down to the
     noise, or there are `max_rank` of them.
     """
-    sampled = np.count_nonzero(counts)
+    sampled = int(np.count_nonzero(counts))
     scale = math.sqrt(power(np.sqrt(counts) * entries) / sampled)
     if not scale:
         return entries
@@ -66,7 +66,7 @@ def _alternate(
     entries: Complex, counts: Real, left: Complex, right: Complex, noise: float
 ) -> tuple[Complex, Complex, float]:
     """Ridge solves for each factor in turn. `μ` follows the residual down to the noise, known or not."""
-    sampled = np.count_nonzero(counts)
+    sampled = int(np.count_nonzero(counts))
     weighted, root = counts * entries, np.sqrt(counts)
     adjoint = weighted.conj().T
     misfit = power(root * (entries - left @ right.conj().T))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -98,4 +99,4 @@ def _basis(size: int, phase_bits: int | None, rng: np.random.Generator) -> Compl
         basis = min(rounded[:-1], key=noise_gain)
         if noise_gain(basis) > 1.3 * noise_gain(rounded[-1]):
             basis = rounded[-1]
-    return basis / size**0.5
+    return basis / math.sqrt(size)

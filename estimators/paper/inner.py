@@ -11,6 +11,7 @@ import numpy as np
 from estimators.arrays import Complex, Real
 from estimators.directions import grid_candidates, resolvable
 from estimators.estimate import Path
+from estimators.paper.association import kronecker_omp
 from estimators.paper.observations import Observations, power
 from estimators.paper.outer import OuterAngles, description_length
 from estimators.paper.sizes import MOST_PATHS
@@ -121,33 +122,6 @@ def make_path(departure: Real, arrival: Real, difference: Real, gain: complex) -
     """A path in plain Python numbers, from three rows `(u, v)`."""
     at_tx, at_rx, at_irs = ((float(u), float(v)) for u, v in (departure, arrival, difference))
     return Path(at_tx, at_rx, at_irs, complex(gain))
-
-
-def kronecker_omp(
-    values: Complex, left: Complex, right: Complex, count: int
-) -> tuple[list[tuple[int, int]], Complex, float]:
-    """Fit `values ≈ Σ gain · left[:, i] right[:, j]ᵀ` with `count` terms, never forming the dictionary.
-
-    Returns the pairs `(i, j)`, their gains and the residual's power.
-    """
-    left_gram, right_gram = left.conj().T @ left, right.conj().T @ right
-    matched = left.conj().T @ values @ right.conj()
-    energy = np.maximum(np.outer(left_gram.diagonal().real, right_gram.diagonal().real), 1e-300)
-    rows: list[int] = []
-    columns: list[int] = []
-    gains = np.zeros(0, dtype=np.complex128)
-    for _ in range(min(count, matched.size)):
-        score = np.abs(matched - (left_gram[:, rows] * gains) @ right_gram[:, columns].T) ** 2 / energy
-        score[rows, columns] = -1
-        row, column = divmod(int(score.argmax()), score.shape[1])
-        rows.append(row)
-        columns.append(column)
-        gram = left_gram[rows][:, rows] * right_gram[columns][:, columns]
-        # The ridge is at rounding level: it only keeps a source that was found twice solvable.
-        gram += np.diag(1e-13 * energy[rows, columns])
-        gains = np.linalg.solve(gram, matched[rows, columns]).astype(np.complex128)
-    misfit = power(values - (left[:, rows] * gains) @ right[:, columns].T)
-    return list(zip(rows, columns, strict=True)), gains, misfit
 
 
 def _whitener(stage2: Sequence[Measurement], beams: Observations, beam_uses: int) -> Complex:

@@ -26,7 +26,7 @@ def two_level(system: System, signs: Real) -> Complex:
     if states is None:
         return signs.astype(np.complex128)
     ends = np.unravel_index(np.abs(states[:, None] - states).argmax(), (len(states),) * 2)
-    weaker, stronger = sorted(states[list(ends)], key=abs)
+    weaker, stronger = sorted((complex(states[end]) for end in ends), key=abs)
     return np.where(signs > 0, stronger, weaker)
 
 
