@@ -32,7 +32,7 @@ class EmulatedBench:
     def __init__(self, spec: BenchSpec) -> None:
         self._spec, self._faults = spec, spec.faults
         self._injectors: dict[str, FaultInjector] = {}
-        self._servers: dict[str, Server] = {}
+        self.servers: dict[str, Server] = {}
         self._generator: Generator | None = None
         self._supply: Supply | None = None
         self._vna: Vna | None = None
@@ -41,16 +41,16 @@ class EmulatedBench:
         self._radios, self._link = self._build_radio_link()
         seed = spec.hardware_seed
         if spec.analyser:
-            self._servers["analyser"] = Analyser(self._injector("analyser"), seed, self._link.line)
+            self.servers["analyser"] = Analyser(self._injector("analyser"), seed, self._link.line)
         if spec.vna is not None:
             sweep = VnaLink(spec, self._room, self._oscillator).sweep
-            self._servers["vna"] = self._vna = Vna(spec.vna, self._injector("vna"), seed, sweep)
+            self.servers["vna"] = self._vna = Vna(spec.vna, self._injector("vna"), seed, sweep)
 
     def serve(self) -> dict[str, str]:
         """Start every server, and return the addresses by name."""
         room = self._room
         actions = (room.connect, room.set_scene, room.turn, room.scene, self.set_faults, self.status)
-        addresses = {name: server.serve() for name, server in self._servers.items()}
+        addresses = {name: server.serve() for name, server in self.servers.items()}
         return addresses | {"control": serve_control({action.__name__: action for action in actions})}
 
     def set_faults(self, faults: Faults) -> None:
@@ -73,19 +73,19 @@ class EmulatedBench:
     def _build_room(self) -> Room:
         spec, seed = self._spec, self._spec.hardware_seed
         if spec.supply_volts is not None:
-            self._servers["supply"] = self._supply = Supply(self._injector("supply"), seed, SURFACE_LOAD_OHMS)
+            self.servers["supply"] = self._supply = Supply(self._injector("supply"), seed, SURFACE_LOAD_OHMS)
         boards = {
             f"irs{index}": make_board(spec.surface, index, self._injector(f"irs{index}"), seed, self._powered)
             for index in range(spec.surface.boards)
         }
         room = Room(spec, Surface(spec, list(boards.values()), self._powered))
-        self._servers |= {**boards, "turntable": Turntable(self._injector("turntable"), seed, room.turn)}
+        self.servers |= {**boards, "turntable": Turntable(self._injector("turntable"), seed, room.turn)}
         return room
 
     def _build_radio_link(self) -> tuple[list[Radio], RadioLink]:
         spec, seed = self._spec, self._spec.hardware_seed
         if spec.generator_hz is not None:
-            self._servers["generator"] = self._generator = Generator(self._injector("generator"), seed)
+            self.servers["generator"] = self._generator = Generator(self._injector("generator"), seed)
         radios = [
             Radio(radio, self._injector(radio.name), spec.seed, seed, lambda which: link.record(which))
             for radio in spec.radios
@@ -94,8 +94,8 @@ class EmulatedBench:
             (Phaser if board.model == "cn0566" else Beamformer)(board, self._injector(board.name), seed)
             for board in spec.beamformers
         ]
-        self._servers |= {radio.spec.name: radio for radio in radios}
-        self._servers |= {beamformer.spec.name: beamformer for beamformer in beamformers}
+        self.servers |= {radio.spec.name: radio for radio in radios}
+        self.servers |= {beamformer.spec.name: beamformer for beamformer in beamformers}
         phaser = next((board for board in beamformers if isinstance(board, Phaser)), None)
         converters = Converters(spec.carrier_hz, self._generator, phaser)
         link: RadioLink = RadioLink(spec, radios, beamformers, converters, self._room, self._oscillator)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -41,8 +43,10 @@ class Beamformer:
         )
 
     def serve(self) -> str:
-        context = Context(self.MODEL, self.spec.name, self._hardware_seed, self._devices())
-        return serve_iiod(lambda: context, self._injector)
+        return serve_iiod(cache(self.context), self._injector)
+
+    def context(self) -> Context:
+        return Context(self.MODEL, self.spec.name, self._hardware_seed, self._devices())
 
     def paths(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Phase codes and amplitudes, in the order of `shifters`."""

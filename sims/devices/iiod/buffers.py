@@ -53,6 +53,11 @@ class Buffer:
     def close(self, orderly: bool) -> None:
         self._held.release()
 
+    def check_transfer(self, length: int) -> None:
+        """libiio moves whole samples, and at most one block at a time."""
+        if length % self.sample_bytes or not 0 < length <= self.samples * self.sample_bytes:
+            raise Refusal(EINVAL)
+
     def refill(self) -> bytes:
         raise Refusal(EBADF)
 

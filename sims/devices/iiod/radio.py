@@ -51,11 +51,11 @@ class Radio:
         self.jumped_phase = 0.0
 
     def serve(self) -> str:
-        def context() -> Context:
-            stock = self.spec.model == "pluto" and self._injector.faults.one_channel_pluto
-            return self._context(1 if stock else 2)
+        return serve_iiod(self.context, self._injector, self._risk_phase_jump)
 
-        return serve_iiod(context, self._injector, self._risk_phase_jump)
+    def context(self) -> Context:
+        as_shipped = self.spec.model == "pluto" and self._injector.faults.one_channel_pluto
+        return self._context(1 if as_shipped else 2)
 
     def waveform(self, chip: int) -> Complex | None:
         """One period of what a chip transmits, `(2, period)` in DAC counts, or None if it is silent."""

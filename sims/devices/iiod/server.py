@@ -129,22 +129,17 @@ class Session:
         self._buffers.append(buffer)
 
     def _read_buffer(self, buffer: Buffer, length: int) -> bytes:
-        if not buffer.sample_bytes <= length <= MAX_BLOCK_BYTES:
-            raise Refusal(EINVAL)
-        mask = b"%08x\n" % sum(1 << index for index in buffer.enabled)
-        short = self._injector.strikes("short_buffer")
-        wanted = (length // 2 if short else length) // buffer.sample_bytes * buffer.sample_bytes
-        chunks: list[bytes] = []
-        while wanted:
-            data = buffer.refill()[:wanted]
-            chunks.append(b"%d\n%b%b" % (len(data), b"" if chunks else mask, data))
-            wanted -= len(data)
+        buffer.check_transfer(length)
+        data = buffer.refill()[:length]
+        if self._injector.strikes("short_buffer"):
+            data = data[: length // 2 // buffer.sample_bytes * buffer.sample_bytes]
         self._risk_faults()
-        return b"".join(chunks) + (b"0\n" if short or length % buffer.sample_bytes else b"")
+        mask = sum(1 << index for index in buffer.enabled)
+        chunk = b"%d\n%08x\n%b" % (len(data), mask, data) if data else b""
+        return chunk if len(data) == length else chunk + b"0\n"
 
     def _write_buffer(self, buffer: Buffer, length: int) -> bytes:
-        if length % buffer.sample_bytes or not 0 < length <= buffer.samples * buffer.sample_bytes:
-            raise Refusal(EINVAL)
+        buffer.check_transfer(length)
         self._connection.sendall(b"0\n")
         buffer.push(self._payload(length))
         self._risk_faults()
