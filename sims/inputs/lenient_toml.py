@@ -20,6 +20,7 @@ _BARE_ITEM = re.compile(r"[^#\n,\]}]*[^#\s,\]}]")
 _WINDOWS_PATH = re.compile(r"[A-Za-z]:\\.*|\.\.?\\.*|.*\.[A-Za-z]\w{0,7}")
 _MEANT_ESCAPE = re.compile(r'\\(\\|"|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})')
 _FENCE = re.compile(r"\A```\w*|^```\n*\Z", re.MULTILINE)  # copied along with an example
+_DEEPEST_KEY = 100
 _DECIMAL_COMMA = re.compile(r"\d,\d")
 
 
@@ -48,7 +49,7 @@ def _repair(text: str, source: str) -> str:
     """Rewrite each value as valid TOML, on the line where it was."""
     pieces: list[str] = []
     brackets: list[str] = []
-    in_value, at = False, 0
+    in_value, at, dots = False, 0, 0
     while at < len(text):
         char = text[at]
         if match := _VERBATIM.match(text, at):
@@ -68,6 +69,9 @@ def _repair(text: str, source: str) -> str:
                 )
         else:
             piece = " " if char.isspace() and char != "\n" else char
+            dots = 0 if char in "=\n" else dots + (char == ".")
+            if dots > _DEEPEST_KEY:  # the parser's time grows with the square of this
+                raise InputError(f"{source}: a key is nested too deeply")
             if char == "=":
                 in_value = True
             elif char in "[{" and in_value:

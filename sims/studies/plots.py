@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,19 +36,16 @@ _STYLE: Any = {
     "svg.hashsalt": "study",
 }
 # Told apart by colour-blind readers, and by their markers in grey.
-_COLOURS = (
-    "#0072B2",
-    "#56B4E9",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#555555",
-    "#E69F00",
-    "#332288",
-    "#882255",
-    "#999933",
-)
-_MARKERS = "osD^vxP<>*"
+# A method looks the same in every study, and its variants take the spare looks.
+_LOOKS = {
+    "paper": ("#0072B2", "o"),
+    "refined": ("#D55E00", "D"),
+    "adaptive": ("#009E73", "^"),
+    "anm": ("#CC79A7", "v"),
+    "trice": ("#882255", "P"),
+    "ls": ("#555555", "x"),
+}
+_SPARE_LOOKS = (("#56B4E9", "s"), ("#E69F00", "<"), ("#332288", ">"), ("#999933", "*"))
 _AXES = {
     "pnr": "PNR (dB)",
     "uses": "Budget (channel uses)",
@@ -78,6 +75,13 @@ class _Curve:
         if not bound:
             axes.fill_between(points, low, high, color=self.colour, alpha=0.14, linewidth=0)
 
+    def draw_failures(self, axes: Axes, shift: float) -> None:
+        """With bars set side by side, by `shift` of the sweep's width: bands near zero would all overlap."""
+        points = np.array([summary.point for summary in self.summaries])
+        value, low, high = np.array([summary.failures for summary in self.summaries]).T
+        axes.plot(points, value, **self._style(bound=False), marker=self.marker, mfc="white")
+        axes.vlines(points + shift * np.ptp(points), low, high, color=self.colour, alpha=0.45, linewidth=0.8)
+
     def draw_distribution(self, axes: Axes, name: str) -> None:
         if values := [one.errors[name] for one in self.summaries[0].outcomes if name in one.errors]:
             axes.ecdf(values, **self._style(bound=name == "bound"))
@@ -93,15 +97,12 @@ class _Curve:
                 "linestyle": "--",
                 "linewidth": 0.8,
             }
-        return {"label": self.label, "color": self.colour}
+        return {"label": f"{self.label} (n = {len(self.summaries[0].outcomes)})", "color": self.colour}
 
 
 def write_plots(folder: Path, study: Study, summaries: Sequence[Summary]) -> None:
     """`nmse` and `parameters`, as PNG, SVG and PDF: curves along a sweep, or else distributions."""
-    curves = [
-        _Curve(method.title, colour, marker, [one for one in summaries if one.method == method.title])
-        for method, colour, marker in zip(study.methods, _COLOURS, _MARKERS, strict=False)
-    ]
+    curves = list(_curves(study, summaries))
     parameters = [name for name in _PARAMETERS if any(curve.has(name) for curve in curves)]
     swept, axis = len(study.points) > 1, _AXES[study.sweep.axis]
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
@@ -115,15 +116,23 @@ def write_plots(folder: Path, study: Study, summaries: Sequence[Summary]) -> Non
             _save(figure, study.title, folder / name)
 
 
+def _curves(study: Study, summaries: Sequence[Summary]) -> Iterator[_Curve]:
+    looks = {method.name: _LOOKS[method.name] for method in study.methods}
+    spares = iter([*_SPARE_LOOKS, *(look for name, look in _LOOKS.items() if name not in looks)])
+    for method in study.methods:
+        colour, marker = looks.pop(method.name) if method.name in looks else next(spares)
+        yield _Curve(method.title, colour, marker, [one for one in summaries if one.method == method.title])
+
+
 def _nmse_curves(curves: Sequence[_Curve], axis: str) -> Figure:
     figure = Figure((_WIDTH, 3.1), layout="constrained")
     medians, means, failures = figure.subplots(1, 3, sharex=True)
     means.sharey(medians)
-    for curve in curves:
+    for index, curve in enumerate(curves):
         for name in filter(curve.has, ("nmse", "bound")):
             curve.draw(medians, [one.medians.get(name) for one in curve.summaries], bound=name == "bound")
             curve.draw(means, [one.means.get(name) for one in curve.summaries], bound=name == "bound")
-        curve.draw(failures, [one.failures for one in curve.summaries])
+        curve.draw_failures(failures, shift=(index - (len(curves) - 1) / 2) / 70)
     medians.set(xlabel=axis, ylabel="Median NMSE (dB)")
     means.set(xlabel=axis, ylabel="Mean NMSE (dB)")
     failures.set(xlabel=axis, ylabel=f"Trials above −{-FAILURE_DB:g} dB")
@@ -162,7 +171,7 @@ def _distributions(curves: Sequence[_Curve], names: Sequence[str]) -> Figure:
 
 def _save(figure: Figure, title: str, stem: Path) -> None:
     for axes in figure.axes:
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 4, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(10 if len(figure.axes) == 1 else 5, steps=[1, 2, 4, 5, 10]))
     lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=min(len(lines), 4))
     if title:

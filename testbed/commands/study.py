@@ -103,7 +103,7 @@ def _print_summaries(study: Study, summaries: Sequence[Summary]) -> None:
 
     table = Table(box=None, pad_edge=False)
     table.add_column("method")
-    for heading in (study.sweep.axis, "trials", "uses", "median", "mean", "bound", ">-10 dB", "CPU ms"):
+    for heading in (study.sweep.axis, "trials", "used", "median", "mean", "bound", ">-10 dB", "CPU ms"):
         table.add_column(heading, justify="right")
     for summary in summaries:
         decibels = (summary.medians["nmse"], summary.means["nmse"], summary.medians.get("bound"))

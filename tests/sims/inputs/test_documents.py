@@ -108,6 +108,7 @@ def test_escapes_that_are_meant_still_work():
         ("\nsweep = [5,2 GHz, 5,5 GHz]", "line 2: a comma between digits is ambiguous"),
         ("sweep = 5 GHz", "sweep: needs a list in square brackets"),
         ("\n\ncarrier: 5", "line 3: 'carrier: 5': expected '='"),
+        ("a." * 100_000 + "a = 1", "nested too deeply"),
         ("sweep = " + "[" * 5000, "nested too deeply"),
     ],
     ids=lambda value: value[:30],

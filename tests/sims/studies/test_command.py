@@ -51,7 +51,7 @@ def test_a_sweep_gives_a_table_progress_and_curves(tmp_path, capsys):
     printed, folder = capsys.readouterr(), tmp_path / "study-my sweep"
     assert printed.out.count("_mine [/b] <i>") == 2
     assert "8 of 8 estimates" in printed.err
-    assert {"Costs $5 or $6", "_mine [/b] <i>", "bound for refined", "PNR (dB)"} <= words_in(
+    assert {"Costs $5 or $6", "_mine [/b] <i> (n = 2)", "bound for refined", "PNR (dB)"} <= words_in(
         folder / "nmse.svg"
     )
     assert {"TX direction", "Path gain"} <= words_in(folder / "parameters.svg")

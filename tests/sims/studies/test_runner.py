@@ -177,7 +177,7 @@ def test_a_study_that_cannot_work_is_refused_before_anything_is_written(tmp_path
 
 PAPER_USES = {
     "ula-pnr": {96, 4096},
-    "ula-overhead": {88, 96, 104, 112, 120, 128, 4096},
+    "ula-overhead": {88, 96, 112, 128, 4096},
     "four-paths-1": {416, 32768},
     "four-paths-2": {512, 65536},
     "unknown-paths": {384, 32768},
