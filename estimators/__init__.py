@@ -1,6 +1,8 @@
 """Trainings and estimators for the cascaded channel of an IRS link. No I/O."""
 
 from estimators.arrays import Array
+from estimators.beams import BeamDesign, design_beams
+from estimators.bounds import cramer_rao_bound
 from estimators.channel import Channel
 from estimators.directions import find_directions
 from estimators.estimate import Estimate, Path
@@ -13,6 +15,7 @@ from estimators.system import Network, System
 __all__ = [
     "METHODS",
     "Array",
+    "BeamDesign",
     "Channel",
     "Estimate",
     "Measurement",
@@ -24,6 +27,8 @@ __all__ = [
     "System",
     "Training",
     "Weights",
+    "cramer_rao_bound",
+    "design_beams",
     "estimate_channel",
     "find_directions",
     "realise_combiner",
