@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import errno
+import math
 import re
 import threading
 from collections.abc import Iterator
@@ -71,7 +72,7 @@ class IioDevice:
         atexit.register(self.close)  # the garbage collector would free the context before its buffers
         try:
             with self._exchange("connecting"):
-                self._context.set_timeout(max(round(1e3 * self._timeout_s), 1))
+                self._allow(0)
                 self._attach()
         except BaseException:
             self.close()
@@ -114,6 +115,10 @@ class IioDevice:
         """Drop all that refers to the context, and forget what was sent."""
         raise NotImplementedError
 
+    def _allow(self, extra_s: float) -> None:
+        """Let each reply take this much longer than the timeout."""
+        self._context.set_timeout(math.ceil(1e3 * (self._timeout_s + extra_s)))
+
     def _wrap(self, pyadi_class: Any) -> Any:
         """A pyadi-iio object on this context. Left to connect by itself, it hides why it could not."""
         wrapper = pyadi_class.__new__(pyadi_class)
@@ -144,9 +149,9 @@ class IioDevice:
             self._in_step = False
             if error.errno == errno.EBUSY:
                 raise self._error(f"busy while {action}. Close any other program that uses it") from None
-            raise self._error(
-                f"no reply within {self._timeout_s:g} s while {action} ({error.strerror})"
-            ) from None
+            # libiio reports a timeout as a broken pipe, so the two cannot be told apart.
+            cause = f"no reply in {self._timeout_s:g} s, or a lost connection, while {action}"
+            raise self._error(cause) from None
         except KeyError as error:
             raise self._error(f"its firmware has no attribute {error}. Update it", "wrong device") from None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import time
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -17,6 +18,7 @@ LO_HZ = (70e6, 6e9)
 SAMPLE_RATE_HZ = (521e3, 61.44e6)
 BANDWIDTH_HZ = 40_000_000  # the widest that both directions have
 READBACK_HZ = 8  # a synthesiser reports what it makes, a few hertz from what was asked
+RATE_CHANGE_S = 5.0  # the chip calibrates its filters again before it replies
 MOST_COUNTS = 2047  # of either converter
 
 _DEVICES = {
@@ -92,7 +94,11 @@ class AdiRadio(IioDevice):
                 _reads(chip, "voltage0", False, "sampling_frequency", rate) for chip in self._chips
             )
             if retuned:
+                self._allow(RATE_CHANGE_S)
                 self._radio.sample_rate = rate
+            self._allow(2 * samples / rate)  # the board waits for half of the timeout
+            if self._model == "pluto":
+                _bypass_fpga_filters(self._radio)
         with self._exchange(f"tuning to {lo / 1e6:g} MHz", _WIDER_TUNING if self._model == "pluto" else ""):
             for chip in self._chips:
                 for output, channels in ((False, self._rx_channels), (True, self._tx_channels)):
@@ -187,7 +193,9 @@ class AdiRadio(IioDevice):
 
     def _silence(self) -> None:
         self._write_tx_gain(range(self._channel_count), self.TX_GAIN_DB[0])
-        tones = [channel.attrs for dac in self._dacs for channel in dac.channels if not channel.scan_element]
+        tones = [
+            channel.attrs for dac in self._dacs for channel in dac.channels if "altvoltage" in channel.id
+        ]
         for tone in tones:  # the tones come back whenever a buffer ends
             tone["scale"].value = "0"
         self._drop_buffer("_txbuf")
@@ -240,6 +248,13 @@ def _ensure(chip: Any, channel: str, output: bool, attribute: str, wanted: int) 
     if differs:
         chip.find_channel(channel, output).attrs[attribute].value = str(wanted)
     return differs
+
+
+def _bypass_fpga_filters(pluto: Any) -> None:
+    """Another program may have left the Pluto's FPGA dividing the rate by eight."""
+    for core, output in ((pluto._rxadc, False), (pluto._txdac, True)):
+        offered = core.find_channel("voltage0", output).attrs["sampling_frequency_available"].value
+        _ensure(core, "voltage0", output, "sampling_frequency", max(map(int, re.findall(r"\d+", offered))))
 
 
 def _synchronise(chips: Sequence[Any]) -> None:

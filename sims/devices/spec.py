@@ -10,9 +10,10 @@ from sims.impairments import Impairments
 from sims.scene import Grid, Scene
 
 # What the operator has connected. "boresight": the two arrays face each other at broadside, with no
-# surface. "surface": both face the surface at broadside, with the room's echoes. "terminated": no signal
-# reaches RX. "analyser": the TX output is cabled to the spectrum analyser.
-Fixture = Literal["scene", "boresight", "surface", "terminated", "analyser"]
+# surface. "surface": both face the surface at broadside, with the room's echoes. "covered": those echoes
+# alone. "terminated": no signal reaches RX.
+# "analyser": the TX output is cabled to the spectrum analyser.
+Fixture = Literal["scene", "boresight", "surface", "covered", "terminated", "analyser"]
 
 
 @dataclass(frozen=True)

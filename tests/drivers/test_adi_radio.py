@@ -60,6 +60,17 @@ def test_rows_follow_the_order_of_the_channels():
         assert rig.response() == pytest.approx(rig.channel(), abs=2e-4)
 
 
+def test_a_pluto_left_decimating_by_another_program_is_put_right():
+    import adi
+
+    with running(replace(PLAIN, radios=(RadioSpec("radio", "pluto", (0,), (0,)),))) as rig:
+        rig.send(waveform=tone(2))
+        adi.Pluto(rig["radio"].address).rx_dec8_filter_en = True
+        assert abs(np.fft.fft(rig.samples()[0])).argmax() == 64
+        rig.start()
+        assert abs(np.fft.fft(rig.samples()[0])).argmax() == 8
+
+
 def test_a_new_capture_length_and_any_rate_take_effect(rig):
     for rate, samples in ((521e3, 64), (61.44e6, 4096), (3e6, 1000)):
         rig["radio"].tune(CARRIER_HZ, rate, samples)

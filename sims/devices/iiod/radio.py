@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sims.devices.faults import FaultInjector
 from sims.devices.iiod.ad9361 import Ad9361
+from sims.devices.iiod.attributes import Attribute, computed, one_of
 from sims.devices.iiod.buffers import Recording, RxBuffer, TxBuffer
 from sims.devices.iiod.context import Channel, Context, Device
 from sims.devices.iiod.dac import DacCore
@@ -48,6 +49,7 @@ class Radio:
         self._tx_buffer = TxBuffer(2 * self.channel_count, self._play)
         self._restarts = stream(seed, spec.name, "restarts")
         self._context = cache(self._describe)
+        self._dividers = {side: _fpga_divider(self.chips[0].rate) for side in ("rx", "tx")}
         self.jumped_phase = 0.0
 
     def serve(self) -> str:
@@ -56,6 +58,10 @@ class Radio:
     def context(self) -> Context:
         as_shipped = self.spec.model == "pluto" and self._injector.faults.one_channel_pluto
         return self._context(1 if as_shipped else 2)
+
+    def rate_hz(self, side: str) -> float:
+        """Of the samples in that side's buffers."""
+        return float(self.chips[0].rate.value / self._dividers[side]["sampling_frequency"].value)
 
     def waveform(self, chip: int) -> Complex | None:
         """One period of what a chip transmits, `(2, period)` in DAC counts, or None if it is silent."""
@@ -80,7 +86,11 @@ class Radio:
     def _describe(self, per_chip: int) -> Context:
         def scan(output: bool, sample_format: str) -> list[Channel]:
             count = 2 * per_chip * len(self.chips)
-            return [Channel(f"voltage{n}", output, sample_format=sample_format) for n in range(count)]
+            divider = self._dividers["tx" if output else "rx"] if self.spec.model == "pluto" else {}
+            return [Channel(f"voltage{n}", output, divider, None, sample_format) for n in range(count)]
+
+        def unbuffered(output: bool) -> list[Channel]:
+            return [Channel(f"voltage{n}", output) for n in range(4)]
 
         two_chips = len(self.chips) == 2
         dac_channels = scan(True, "le:S16/16>>0") + self._dacs[0].channels(per_chip)
@@ -93,7 +103,22 @@ class Radio:
         if two_chips:
             devices += [
                 self.chips[1].device("ad9361-phy-B", per_chip),
-                Device("cf-ad9361-dds-core-B", self._dacs[1].channels(per_chip)),
-                Device("cf-ad9361-B", [Channel(f"voltage{n}", False) for n in range(4)]),
+                Device("cf-ad9361-dds-core-B", unbuffered(True) + self._dacs[1].channels(per_chip)),
+                Device("cf-ad9361-B", unbuffered(False)),
             ]
         return Context(MODELS[self.spec.model], self.spec.name, self._hardware_seed, devices)
+
+
+def _fpga_divider(rate: Attribute) -> dict[str, Attribute]:
+    """The Pluto's filter in the FPGA, which divides the rate by one or by eight."""
+
+    def offered() -> list[str]:
+        return [str(rate.value), str(rate.value // 8)]
+
+    def parse(text: str) -> int:
+        return 8 ** offered().index(one_of(*offered())(text))
+
+    return {
+        "sampling_frequency": Attribute(1, parse, lambda divider: str(rate.value // divider)),
+        "sampling_frequency_available": computed(lambda: " ".join(offered())),
+    }

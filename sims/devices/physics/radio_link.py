@@ -66,12 +66,12 @@ class RadioLink:
         downshift = downshift.conj().repeat(2)[:, None]
         arrivals = []
         for sender in self._senders:
-            for index, chip in enumerate(sender.chips):
+            for index in range(len(sender.chips)):
                 if (waveform := sender.waveform(index)) is not None:
                     sent = waveform * self._lo(sender, index, "tx")
                     periods, offsets_hz = self._propagate(sender, index, sent, receiver, combiner)
                     periods = self._delayed(periods * downshift, sender, index, receiver)
-                    arrivals.append(Arrival(periods, offsets_hz, chip.rate.value))
+                    arrivals.append(Arrival(periods, offsets_hz, sender.rate_hz("tx")))
         gathering = downshift * self._mirrored("rx", combiner.T)
         noise = self._spec.antenna_noise * (gathering @ gathering.conj().T)
         return self._receivers[receiver].record(arrivals, noise)
@@ -85,7 +85,9 @@ class RadioLink:
         if waveform is None or not (counts := waveform[channel % 2]).any():
             return None
         strongest = np.fft.fftfreq(len(counts))[abs(np.fft.fft(counts)).argmax()]
-        on_air_hz = self._converters.on_air_hz("tx", chip.tx_lo.value + float(strongest) * chip.rate.value)
+        on_air_hz = self._converters.on_air_hz(
+            "tx", chip.tx_lo.value + float(strongest) * radio.rate_hz("tx")
+        )
         if on_air_hz is None:
             return None
         power = np.mean(abs(counts / FULL_SCALE) ** 2) * self._converters.gain(on_air_hz) ** 2

@@ -53,7 +53,7 @@ class Receiver:
         covariance = gains[:, None] * noise * gains / 2
         floor = NOISE_COUNTS**2 + 1e-12 * covariance.real.diagonal()  # chains may share all their noise
         colouring = np.linalg.cholesky(covariance + np.diag(floor))
-        rate_hz = self._radio.chips[0].rate.value
+        rate_hz = self._radio.rate_hz("rx")
         tracking = np.array([chip.quadrature_tracking.value for chip in self._radio.chips]).repeat(2)
 
         def sample(count: int, follows: bool) -> NDArray[np.int16]:

@@ -87,6 +87,8 @@ class Room:
             case "surface":
                 facing = Ray("tx-irs", 1, _BROADSIDE, _BROADSIDE), Ray("irs-rx", 1, _BROADSIDE, _BROADSIDE)
                 return facing + self._unturned.hop("tx-rx")
+            case "covered":
+                return self._unturned.hop("tx-rx")
             case _:
                 return ()
 
