@@ -116,7 +116,7 @@ def _fpga_divider(rate: Attribute) -> dict[str, Attribute]:
         return [str(rate.value), str(rate.value // 8)]
 
     def parse(text: str) -> int:
-        return 8 ** offered().index(one_of(*offered())(text))
+        return 1 if one_of(*offered())(text) == str(rate.value) else 8
 
     return {
         "sampling_frequency": Attribute(1, parse, lambda divider: str(rate.value // divider)),
