@@ -27,13 +27,17 @@ def find_directions(
         raise ValueError("snapshots must be finite and not all zero")
     if not (math.isfinite(spacing) and spacing > 0):
         raise ValueError(f"element spacing must be positive, in wavelengths, not {spacing}")
+    if not isinstance(count, Integral) or count < 1:
+        raise ValueError(f"count must be a whole number of at least 1, not {count!r}")
     most = resolvable(len(data), data.shape[1], smoothing)
-    if not isinstance(count, Integral) or not 1 <= count <= most:
+    if count > most:
         raise ValueError(
-            f"{len(data)} elements and {data.shape[1]} snapshots resolve from 1 to {most} sources, "
+            f"{len(data)} elements and {data.shape[1]} snapshots resolve at most {most} sources, "
             f"not {count}; smoothing needs {2 * count + 1} elements for that many"
         )
-    return line_directions(data / np.abs(data).max(), count, spacing, smoothing)
+    # The paper's L + 1 subarrays presume many snapshots. A single one gets the customary third of the line.
+    shifts = max(count, len(data) // (3 * data.shape[1]))
+    return _line_directions(data / np.abs(data).max(), count, spacing, shifts if smoothing else 0)
 
 
 def resolvable(elements: int, rank: int, smoothing: bool = True) -> int:
@@ -41,17 +45,17 @@ def resolvable(elements: int, rank: int, smoothing: bool = True) -> int:
     return min(elements - 1, 2 * rank * elements // (2 * rank + 1) if smoothing else rank)
 
 
-def line_directions(snapshots: Complex, count: int, spacing: float, smoothing: bool) -> Real:
-    """`find_directions` for snapshots that are known to be sound."""
+def _line_directions(snapshots: Complex, count: int, spacing: float, shifts: int) -> Real:
     covariance = snapshots @ snapshots.conj().T
-    return root_music(smooth(covariance, count) if smoothing else covariance, count, spacing)
+    if shifts:
+        covariance = _smooth(covariance, max(len(covariance) - shifts, count + 1))
+    return root_music(covariance, count, spacing)
 
 
-def smooth(covariance: Complex, count: int) -> Complex:
-    """Average over `count + 1` shifted subarrays and their mirror images (fewer on a short array)."""
-    size = max(len(covariance) - count, count + 1)
-    shifts = range(len(covariance) - size + 1)
-    forward = np.mean([covariance[u : u + size, u : u + size] for u in shifts], axis=0)
+def _smooth(covariance: Complex, size: int) -> Complex:
+    """Average over every subarray of `size` elements, and their mirror images."""
+    starts = range(len(covariance) - size + 1)
+    forward = np.mean([covariance[u : u + size, u : u + size] for u in starts], axis=0)
     smoothed: Complex = (forward + forward[::-1, ::-1].conj()) / 2
     return smoothed
 
@@ -87,6 +91,7 @@ def grid_candidates(
         elements = len(snapshots)
         most = resolvable(elements, snapshots.shape[1] if count < elements else 1)
         seen = min(count, most)
-        cosines.append(line_directions(snapshots, seen, step, smoothing) if seen else np.zeros(1))
+        shifts = seen if smoothing else 0
+        cosines.append(_line_directions(snapshots, seen, step, shifts) if seen else np.zeros(1))
     u, v = cosines
     return np.column_stack([np.repeat(u, len(v)), np.tile(v, len(u))])

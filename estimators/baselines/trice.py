@@ -29,6 +29,7 @@ from estimators.system import System
 _OVERSAMPLING = 8
 _PLANAR_END_OVERSAMPLING = 4
 _PATTERNS = 32
+_REVISITS = 2
 
 
 def resolve_trice(system: System, plan: Plan) -> Plan:
@@ -107,14 +108,25 @@ def _simultaneous_omp(
 ) -> tuple[list[tuple[int, int]], Complex]:
     """The `count` pairs `(i, j)` whose `left[:, i] right[:, j]ᵀ` explain all of `values`, and their gains."""
     energy = np.outer(np.linalg.norm(left, axis=0), np.linalg.norm(right, axis=0)) ** 2 + 1e-300
-    pairs: list[tuple[int, int]] = []
-    flat, residual = values.reshape(len(values), -1).T, values
-    for _ in range(count):
+    flat = values.reshape(len(values), -1).T
+
+    def fit(pairs: list[tuple[int, int]]) -> tuple[Complex, Complex]:
+        atoms = np.array([np.kron(left[:, i], right[:, j]) for i, j in pairs]).reshape(-1, len(flat)).T
+        return atoms, np.linalg.lstsq(atoms, flat)[0].astype(np.complex128)
+
+    def strongest(residual: Complex) -> tuple[int, int]:
         score = np.zeros(energy.shape)
-        for block in residual:
+        for block in residual.T.reshape(values.shape):
             score += np.abs(left.conj().T @ block @ right.conj()) ** 2
-        pairs.append(divmod(int((score / energy).argmax()), score.shape[1]))
-        atoms = np.column_stack([np.kron(left[:, i], right[:, j]) for i, j in pairs])
-        gains = np.linalg.lstsq(atoms, flat)[0].astype(np.complex128)
-        residual = (flat - atoms @ gains).T.reshape(values.shape)
-    return pairs, gains
+        row, column = np.unravel_index((score / energy).argmax(), score.shape)
+        return int(row), int(column)
+
+    pairs: list[tuple[int, int]] = []
+    for _ in range(count):
+        atoms, gains = fit(pairs)
+        pairs.append(strongest(flat - atoms @ gains))
+    # On a fine grid, the paths not yet found pull each greedy choice aside. Choose again without them.
+    for _ in range(_REVISITS * count if count > 1 else 0):
+        atoms, gains = fit(pairs)
+        pairs = [*pairs[1:], strongest(flat - atoms[:, 1:] @ gains[1:])]
+    return pairs, fit(pairs)[1]

@@ -97,12 +97,12 @@ def _is_signal(system: System, sweep: Sweep, fit: PathFit, noise_var: float | No
     """Whether Stage 2 holds more than paths fitted to noise would explain."""
     total, count = power(sweep.values), len(fit.paths)
     spare = max(sweep.samples - count * (1 + len(system.irs.axes) / 2), 1)
-    explained = total - fit.noise_var * spare
+    explained = total - fit.misfit
     # The strongest of n noise cells holds about ln n, and each axis is searched finer than its cells.
     by_chance = count * math.log(sweep.samples * 4 ** len(system.irs.axes)) + _FALSE_ALARM_MARGIN
     if noise_var is not None:
         return explained > by_chance * noise_var
-    return explained > spare * math.expm1(min(by_chance / spare, 10)) * fit.noise_var
+    return explained > math.expm1(min(by_chance / spare, 10)) * fit.misfit
 
 
 def _static_channel(rest: Observations, first: int, beam_uses: int, noise_var: float | None) -> Complex:

@@ -42,9 +42,10 @@ class Sweep:
 
 @dataclass(frozen=True)
 class PathFit:
-    """Paths, strongest first, and the noise level that their residual implies."""
+    """Paths, strongest first, the power of their residual, and the noise level that it implies."""
 
     paths: tuple[Path, ...]
+    misfit: float
     noise_var: float
     description_length: float
 
@@ -113,9 +114,19 @@ def _associate(system: System, sweep: Sweep, outer: OuterAngles, differences: Re
     cosines = count * len(system.irs.axes)
     return PathFit(
         tuple(sorted(paths, key=lambda path: -abs(path.gain))),
-        misfit / max(sweep.samples - count - cosines / 2, 1),
+        misfit,
+        _noise_left(sweep, surface_gains[:, sorted({column for _, column in chosen})], misfit, cosines),
         description_length(misfit, power(sweep.values), sweep.samples, count, cosines),
     )
+
+
+def _noise_left(sweep: Sweep, surface_gains: Complex, misfit: float, cosines: int) -> float:
+    """Where there is room, each beam gets gains of its own, or errors in the outer angles count as noise."""
+    count = surface_gains.shape[1]
+    spare = sweep.samples - count * len(sweep.values) - cosines / 2
+    if spare < sweep.samples / 4:
+        return misfit / max(sweep.samples - count - cosines / 2, 1)
+    return power(sweep.values.T - surface_gains @ np.linalg.lstsq(surface_gains, sweep.values.T)[0]) / spare
 
 
 def make_path(departure: Real, arrival: Real, difference: Real, gain: complex) -> Path:
