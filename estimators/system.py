@@ -104,7 +104,7 @@ class System:
         shape = (count, self.irs.size)
         states = self.states
         if states is None:
-            return np.exp(2j * np.pi * rng.random(shape))
+            return np.asarray(np.exp(2j * np.pi * rng.random(shape)))
         on = states[np.abs(states) > 0.25 * np.abs(states).max()]
         # An on/off surface has nothing to vary but which elements are on.
         patterns: Complex = rng.choice(on if on.size > 1 else states, shape)

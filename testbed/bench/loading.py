@@ -1,0 +1,71 @@
+"""Bench files, by built-in name or by path, and the changes that options make to them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from sims.inputs import InputError, read_text
+from sims.inputs.documents import check_document
+from sims.inputs.lenient_toml import parse_toml
+from sims.inputs.text import MEGABYTE
+from testbed.bench.catalogue import BUILT_IN, built_in_text, unknown_bench
+from testbed.bench.schema import FORMAT_VERSION, Bench
+
+
+@dataclass(frozen=True)
+class BenchFile:
+    """A bench as its user wrote it. `changes` are settings made on top, by dotted key; None removes one."""
+
+    text: str
+    source: str
+    changes: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.source in BUILT_IN
+
+    @cached_property
+    def bench(self) -> Bench:
+        written = parse_toml(self.text, self.source)
+        version = written.get("format")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.source}: bench format {version} is newer than this irs-testbed; upgrade it"
+            )
+        bench = check_document(written, Bench, self.source)
+        if not self.changes:
+            return bench
+        values = bench.model_dump(exclude_unset=True, exclude_none=True)
+        for key, value in self.changes.items():
+            *tables, last = key.split(".")
+            table = values
+            for name in tables:
+                table = table.setdefault(name, {})
+            table.pop(last, None)
+            if value is not None:
+                table[last] = value
+        return check_document(values, Bench, f"{self.source} with the options given")
+
+    def changed(self, changes: Mapping[str, Any]) -> BenchFile:
+        return replace(self, changes={**self.changes, **changes}) if changes else self
+
+    def beside(self, name: str) -> Path:
+        """A file that the bench names, relative to the bench file's folder."""
+        return Path(self.source).parent / Path(name).expanduser()
+
+
+def load_bench(name_or_path: str | Path) -> BenchFile:
+    """Read and check a bench. A built-in name comes before a file of the same name."""
+    name = str(name_or_path)
+    if name.lower() in BUILT_IN:
+        return BenchFile(built_in_text(name), name.lower())
+    path = Path(name).expanduser()
+    if not path.suffix and not path.exists():
+        raise unknown_bench(name)
+    text = read_text(path, MEGABYTE)
+    BenchFile(text, name).bench  # noqa: B018 - so that a mistake is reported under the name that was typed
+    return BenchFile(text, str(path.resolve()))

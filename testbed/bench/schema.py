@@ -1,0 +1,232 @@
+"""A whole bench: its tables, what follows from them, and the checks that span several."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from drivers.adi import Phaser
+from sims.inputs.documents import Milliseconds, Section
+from testbed.bench.sections import (
+    EMULATED,
+    MAX_ANTENNAS,
+    MAX_ELEMENTS,
+    CalibrationUse,
+    Emulation,
+    Frequency,
+    Generator,
+    Instrument,
+    Irs,
+    Limits,
+    Radio,
+    ReceivingSide,
+    RxRadio,
+    Side,
+    Supply,
+    Training,
+    Turntable,
+    Vna,
+)
+
+FORMAT_VERSION = 1
+SideName = Literal["tx", "rx"]
+
+_RADIO_CHANNELS = {"ad9361": 2, "pluto": 2, "fmcomms5": 4}
+_PHASER_IF_HZ = 2.2e9
+
+
+class Bench(Section):
+    format: int = FORMAT_VERSION
+    name: Annotated[str, Field(max_length=200)] = "bench"
+    carrier: Frequency
+    timeout: Annotated[Milliseconds, Field(ge=10, le=600_000)] | None = None
+    visa_library: str = "@py"
+    radio: Radio | None = None
+    rx_radio: RxRadio | None = None
+    vna: Vna | None = None
+    tx: Side = Field(default_factory=Side)
+    rx: ReceivingSide = Field(default_factory=ReceivingSide)
+    irs: Irs
+    generator: Generator | None = None
+    supply: Supply | None = None
+    analyser: Instrument | None = None
+    turntable: Turntable | None = None
+    limits: Limits = Field(default_factory=Limits)
+    training: Training = Field(default_factory=Training)
+    calibration: CalibrationUse = Field(default_factory=CalibrationUse)
+    emulation: Emulation = Field(default_factory=Emulation)
+
+    def side(self, name: SideName) -> Side:
+        return self.tx if name == "tx" else self.rx
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        """Each device's address, by the name that messages, captures and calibrations use."""
+        sections = {
+            "supply": self.supply,
+            "generator": self.generator,
+            "radio": self.radio,
+            "rx_radio": self.rx_radio,
+            "vna": self.vna,
+            "tx_network": self.tx.network,
+            "rx_network": self.rx.network,
+            "analyser": self.analyser,
+            "turntable": self.turntable,
+        }
+        named = {name: section.address for name, section in sections.items() if section}
+        return named | dict(zip(self.board_names, self.irs.address, strict=True))
+
+    @property
+    def board_names(self) -> list[str]:
+        count = len(self.irs.address)
+        return ["irs"] if count == 1 else [f"irs{index}" for index in range(count)]
+
+    @property
+    def starts_emulators(self) -> bool:
+        return EMULATED in self.addresses.values()
+
+    @property
+    def is_emulated(self) -> bool:
+        return self.starts_emulators or self.emulation.control is not None
+
+    @property
+    def has_phaser(self) -> bool:
+        return self.rx.network is not None and self.rx.network.model == "cn0566"
+
+    @property
+    def radio_hz(self) -> float:
+        """Where the radios are tuned: the carrier, less what the converters add."""
+        if self.radio and self.radio.frequency:
+            return self.radio.frequency
+        if self.has_phaser:
+            return _PHASER_IF_HZ
+        return self.carrier - (self.generator.frequency if self.generator else 0.0)
+
+    @property
+    def irs_shape(self) -> tuple[int, int]:
+        return self.irs.elements or (16 * self.irs.tiles[0], 16 * self.irs.tiles[1])
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for check in (_link, _arrays, _surface, _limits, _emulation):
+            check(self)
+        return self
+
+
+def _require(condition: object, otherwise: str) -> None:
+    if not condition:
+        raise ValueError(otherwise)
+
+
+def _link(bench: Bench) -> None:
+    _require(bench.radio or bench.vna, "a bench needs a [radio] or a [vna] table")
+    _require(not (bench.radio and bench.vna), "a bench has a [radio] or a [vna], not both")
+    _require(bench.radio or not bench.rx_radio, "[rx_radio] needs a [radio] to transmit")
+    if bench.vna:
+        _require(
+            bench.tx.antennas == bench.rx.antennas == (1, 1) and not (bench.tx.network or bench.rx.network),
+            "a [vna] has one antenna at each end: remove tx.antennas, rx.antennas and their networks",
+        )
+        _require(bench.rx.reference_channel is None, "rx.reference_channel needs a [radio]")
+        _require(bench.vna.points % 2, "vna.points must be odd, so that one point is on the carrier")
+        _require(bench.vna.span < 2 * bench.carrier, "vna.span reaches below 0 Hz")
+        longest = (bench.vna.points - 1) / bench.vna.span * 1e9
+        start, stop = bench.vna.gate_ns or (0, longest)
+        _require(
+            0 < stop - start <= longest, f"vna.gate_ns must be [start, stop], at most {longest:g} ns apart"
+        )
+    if bench.radio:
+        _require(
+            70e6 <= bench.radio_hz <= 6e9,
+            f"the radio would be tuned to {bench.radio_hz / 1e9:g} GHz, outside its 70 MHz to 6 GHz: check "
+            "carrier, and generator.frequency or radio.frequency if converters lie between",
+        )
+        reference = () if bench.rx.reference_channel is None else (bench.rx.reference_channel,)
+        for side, radio, channels in (
+            ("tx", bench.radio, bench.tx.channels),
+            ("rx", bench.rx_radio or bench.radio, bench.rx.channels + reference),
+        ):
+            count = _RADIO_CHANNELS[radio.model]
+            _require(
+                max(channels) < count, f"{side}.channels: the {radio.model} has channels 0 to {count - 1}"
+            )
+            _require(len(set(channels)) == len(channels), f"{side}.channels: a channel is used twice")
+
+
+def _arrays(bench: Bench) -> None:
+    for name, side in (("tx", bench.tx), ("rx", bench.rx)):
+        antennas, chains = math.prod(side.antennas), len(side.channels)
+        _require(antennas <= MAX_ANTENNAS, f"{name}.antennas: {antennas} is over the limit of {MAX_ANTENNAS}")
+        _require(not (side.spacing and side.pitch), f"{name}: give spacing or pitch, not both")
+        _require(chains <= antennas, f"{name}.channels: {chains} chains need at least {chains} antennas")
+        _require(
+            side.network or antennas == chains,
+            f"{name}: {antennas} antennas on {chains} channels need a [{name}.network], or a channel each",
+        )
+    _require(
+        not bench.tx.network or bench.tx.network.model != "cn0566", "tx.network: the cn0566 only receives"
+    )
+    _require(
+        not bench.has_phaser or (bench.rx.antennas == (8, 1) and bench.rx.channels == Phaser.RX_CHANNELS),
+        f"rx: the cn0566 has antennas = 8 and channels = {list(Phaser.RX_CHANNELS)}",
+    )
+
+
+def _surface(bench: Bench) -> None:
+    irs, boards = bench.irs, math.prod(bench.irs.tiles)
+    _require(len(irs.address) == boards, f"irs.address: {boards} tiles need a list of {boards} addresses")
+    _require(not (irs.spacing and irs.pitch), "irs: give spacing or pitch, not both")
+    if irs.model.lower() == "opensourceris":
+        whole = (16 * irs.tiles[0], 16 * irs.tiles[1])
+        _require(bench.irs_shape == whole, f"irs.elements: {boards} OpenSourceRIS boards make {list(whole)}")
+        _require(
+            irs.phase_bits == 1 and not irs.off_state, "irs: the OpenSourceRIS has one bit and no off state"
+        )
+        _require(not irs.states or len(irs.states) == 2, "irs.states: the OpenSourceRIS has two")
+    else:
+        _require(irs.elements, "irs.elements: missing; add it")
+    elements = math.prod(bench.irs_shape)
+    _require(
+        2 <= elements <= MAX_ELEMENTS, f"irs.elements: {elements} is outside the limits, 2 to {MAX_ELEMENTS}"
+    )
+
+
+def _limits(bench: Bench) -> None:
+    for key, value, limit in (
+        ("radio.tx_gain", bench.radio and bench.radio.tx_gain, "tx_gain"),
+        ("generator.power", bench.generator and bench.generator.power, "generator_power"),
+        ("vna.power", bench.vna and bench.vna.power, "vna_power"),
+        ("supply.voltage", bench.supply and bench.supply.voltage, "voltage"),
+        ("supply.current_limit", bench.supply and bench.supply.current_limit, "current"),
+    ):
+        most = getattr(bench.limits, limit)
+        if isinstance(value, float):
+            _require(value <= most, f"{key} is {value:g}, above limits.{limit} of {most:g}")
+
+
+def _emulation(bench: Bench) -> None:
+    if bench.starts_emulators:
+        real = [name for name, address in bench.addresses.items() if address != EMULATED]
+        emulated = [name for name in bench.addresses if name not in real]
+        _require(
+            not real,
+            f"{', '.join(real)}: a real address, beside emulated {', '.join(emulated)}. Real and emulated "
+            "devices share no signal: give each device its address, or remove those you do not have",
+        )
+    emulation = bench.emulation
+    _require(
+        (emulation.tx_position is None) == (emulation.rx_position is None),
+        "emulation: give both tx_position and rx_position, or neither",
+    )
+    for name, value in (vars(emulation.impairments) | vars(emulation.faults)).items():
+        signed = name in ("carrier_offset_hz", "off_leakage_db", "unlocked_ppm", "iq_gain_db", "iq_phase_deg")
+        if value is not None:
+            _require(math.isfinite(value), f"emulation: {name} must be a finite number")
+            _require(signed or value >= 0, f"emulation: {name} cannot be negative")
+    _require(1 <= emulation.impairments.shifter_bits <= 7, "emulation: shifter_bits must be from 1 to 7")
+    _require(
+        emulation.impairments.dead_elements < math.prod(bench.irs_shape),
+        "emulation: dead_elements must be fewer than the surface has",
+    )

@@ -1,0 +1,181 @@
+"""The tables of a bench file, each checked by itself."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from sims.devices.faults import Faults
+from sims.impairments import Impairments
+from sims.inputs.documents import Amperes, Dbm, Decibels, Degrees, Hertz, Metres, Milliseconds, Section, Volts
+
+EMULATED = "emulated"
+MAX_ANTENNAS = 1024
+MAX_ELEMENTS = 16384
+
+
+def _line_or_grid(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, 1)
+
+
+def _both_axes(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+def _one_or_more(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value,)
+
+
+def _auto(value: Any) -> Any:
+    return None if isinstance(value, str) and value.strip().lower() == "auto" else value
+
+
+def _address(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return EMULATED if value.strip().lower() == EMULATED else value.strip()
+
+
+Address = Annotated[str, BeforeValidator(_address), Field(min_length=1, max_length=500)]
+Count = Annotated[int, Field(ge=1, le=1_000_000)]
+Index = Annotated[int, Field(ge=0)]
+Frequency = Annotated[Hertz, Field(gt=0, le=1e13)]
+Level = Annotated[Decibels, Field(ge=-200, le=200)]
+Shape = Annotated[tuple[Count, Count], BeforeValidator(_line_or_grid)]
+Wavelengths = Annotated[float, Field(gt=0, le=100)]
+Spacing = Annotated[tuple[Wavelengths, Wavelengths], BeforeValidator(_both_axes)]
+Length = Annotated[Metres, Field(gt=0, le=10)]
+Pitch = Annotated[tuple[Length, Length], BeforeValidator(_both_axes)]
+Position = tuple[Annotated[Metres, Field(gt=0)], Metres, Metres]
+PathCounts = tuple[Annotated[int, Field(ge=1, le=32)], Annotated[int, Field(ge=1, le=32)]]
+RadioModel = Literal["ad9361", "pluto", "fmcomms5"]
+
+
+class RxRadio(Section):
+    model: RadioModel
+    address: Address
+
+
+class Radio(RxRadio):
+    frequency: Frequency | None = None
+    sample_rate: Annotated[Hertz, Field(ge=2.1e6, le=61.44e6)] = 4e6
+    samples: Annotated[int, Field(ge=512, le=2**18, multiple_of=256)] = 1024
+    tx_gain: Annotated[Decibels, Field(ge=-89.75, le=0, multiple_of=0.25)] = -20.0
+    rx_gain: Annotated[
+        Annotated[Decibels, Field(ge=-1, le=62, multiple_of=1)] | None, BeforeValidator(_auto)
+    ] = None
+    loss: Level = 0.0
+
+
+class Vna(Section):
+    model: Literal["pna", "zna", "copper-mountain"]
+    address: Address
+    span: Frequency = 200e6
+    points: Annotated[int, Field(ge=21, le=20001)] = 101
+    bandwidth: Frequency = 1e3
+    power: Dbm = -10.0
+    gate_ns: tuple[float, float] | None = None
+    loss: Level = 0.0
+
+
+class AnalogNetwork(Section):
+    model: Literal["adar1000", "cn0566"]
+    address: Address
+    layout: Literal["full", "subarray"] = "full"
+    chips: tuple[str, ...] | None = None
+    map: tuple[tuple[Index, Index, str, Annotated[int, Field(ge=0, le=3)]], ...] | None = None
+    phase_bits: Annotated[int, Field(ge=1, le=7)] = 7
+
+
+class Side(Section):
+    antennas: Shape = (1, 1)
+    spacing: Spacing | None = None
+    pitch: Pitch | None = None
+    channels: Annotated[tuple[Index, ...], BeforeValidator(_one_or_more), Field(min_length=1)] = (0,)
+    network: AnalogNetwork | None = None
+
+
+class ReceivingSide(Side):
+    reference_channel: Index | None = None
+
+
+class Irs(Section):
+    model: str
+    address: Annotated[tuple[Address, ...], BeforeValidator(_one_or_more), Field(min_length=1)]
+    elements: Shape | None = None
+    spacing: Spacing | None = None
+    pitch: Pitch | None = None
+    phase_bits: Annotated[int, Field(ge=1, le=8)] = 1
+    off_state: bool = False
+    states: Annotated[tuple[tuple[Level, Degrees], ...], Field(min_length=2, max_length=257)] | None = None
+    tiles: Shape = (1, 1)
+    order: Literal["rows", "columns", "serpentine"] | tuple[Index, ...] = "rows"
+    mirror: Literal["none", "horizontal", "vertical", "both"] = "none"
+    control: Literal["element", "row", "column"] = "element"
+    dwell: Annotated[Milliseconds, Field(ge=0, le=60_000)] | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+class Instrument(Section):
+    address: Address
+    model: str | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+class Generator(Instrument):
+    frequency: Frequency
+    power: Dbm = 0.0
+
+
+class Supply(Instrument):
+    channel: Annotated[int, Field(ge=1, le=8)] = 1
+    voltage: Annotated[Volts, Field(gt=0)]
+    current_limit: Annotated[Amperes, Field(gt=0)] = 0.5
+
+
+class Turntable(Section):
+    address: Address
+    move: str = "POS {position}"
+    done: str = "*OPC?"
+
+
+class Limits(Section):
+    tx_gain: Decibels = 0.0
+    generator_power: Dbm = 13.0
+    vna_power: Dbm = 0.0
+    voltage: Volts = 12.0
+    current: Amperes = 1.0
+
+
+class Training(Section):
+    method: Annotated[str, BeforeValidator(lambda name: str(name).strip().lower())] = "refined"
+    paths: Annotated[PathCounts | None, BeforeValidator(_auto)] = None
+    uses: Count | None = None
+    stage1_uses: Index | None = None
+    stage2_patterns: Count | None = None
+    l_shape: tuple[Count, Count] | None = None
+    smoothing: bool = True
+    target_nmse: Level | None = None
+    static_path: bool = True
+    model_error: Annotated[float, Field(ge=0, le=1)] = 0.0
+    reference_every: Annotated[Count | None, BeforeValidator(_auto)] = None
+
+
+class CalibrationUse(Section):
+    file: str | None = None
+    required: bool = False
+    max_age_days: Annotated[float, Field(gt=0)] = 30.0
+
+
+class Emulation(Section):
+    pnr: Annotated[Decibels, Field(ge=-60, le=120)] = 10.0
+    paths: PathCounts = (2, 2)
+    scene: str | None = None
+    tx_position: Position | None = None
+    rx_position: Position | None = None
+    static: Level | None = None
+    hardware_seed: Index = 0
+    control: Address | None = None
+    impairments: Impairments = Impairments()
+    faults: Faults = Faults()

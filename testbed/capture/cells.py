@@ -1,0 +1,71 @@
+"""A row as the arrays that a capture stores, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators import Measurement, Probe, Weights
+from testbed.capture.schema import Columns, Kind, Row
+from testbed.frontend import Setting
+from testbed.links.readings import RawKind, Shot
+
+Cells = Mapping[str, NDArray[Any]]
+
+
+def to_cells(row: Row, layout: Columns, raw_kind: RawKind | None) -> Cells:
+    """What belongs to a probe with fewer beams than chains is padded with zeros, as is unknown noise."""
+    measurement, probe = row.measurement, row.measurement.probe
+    values: dict[str, Any] = {
+        "kind": int(row.kind),
+        "stage": probe.stage,
+        "epoch": row.epoch,
+        "time": row.time,
+        "beams": len(measurement.observation),
+        "precoder": probe.precoder,
+        "combiner": probe.combiner,
+        "reflection": probe.reflection,
+        "observation": measurement.observation,
+        "noise_cov": np.zeros((1, 1)) if measurement.noise_cov is None else measurement.noise_cov,
+    }
+    if raw_kind and row.setting and row.shot:
+        values |= vars(row.setting) | vars(row.shot) | {raw_kind: row.shot.raw}
+    cells = {}
+    for name, (shape, dtype) in layout.items():
+        cell = np.asarray(values[name], dtype)
+        if cell.shape != shape:
+            cell = np.zeros(shape, dtype)
+            cell[tuple(map(slice, np.shape(values[name])))] = values[name]
+        cells[name] = cell
+    return cells
+
+
+def from_cells(cells: Cells, raw_kind: RawKind | None) -> Row:
+    """The arrays are copied, so that a row keeps no block of raw data alive."""
+    beams = int(cells["beams"])
+    probe = Probe(
+        Weights(cells["precoder"][:, None].copy(), np.eye(1, dtype=np.complex128)),
+        Weights(cells["combiner"][:, :beams].copy(), np.eye(beams, dtype=np.complex128)),
+        cells["reflection"].copy(),
+        int(cells["stage"]),
+    )
+    noise_cov = cells["noise_cov"][:beams, :beams].copy()
+    measurement = Measurement(
+        probe, cells["observation"][:beams].copy(), noise_cov if noise_cov.any() else None
+    )
+    setting = shot = None
+    if raw_kind:
+        tx_codes, rx_codes, states = (
+            cells[name].astype(np.int64) for name in ("tx_codes", "rx_codes", "states")
+        )
+        setting = Setting(
+            tx_codes, rx_codes, states, cells["tx_digital"].copy(), cells["rx_digital"][:, :beams].copy()
+        )
+        levels = float(cells["tx_gain_db"]), float(cells["rx_gain_db"]), int(cells["backoff"])
+        shot = Shot(cells[raw_kind].copy(), *levels)
+    return Row(
+        Kind(int(cells["kind"])), float(cells["time"]), measurement, int(cells["epoch"]), setting, shot
+    )

@@ -1,0 +1,183 @@
+"""What a capture holds. docs/capture-format.md describes the same for other readers."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from datetime import UTC, datetime
+from enum import IntEnum
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators import Array, Measurement, Network, Plan, System
+from estimators.arrays import Complex
+from testbed.bench.loading import BenchFile
+from testbed.frontend import Setting
+from testbed.links.readings import RawKind, Shot
+
+FORMAT = "irs-testbed capture"
+FORMAT_VERSION = 1
+STATUSES = ("partial", "complete", "failed")
+EVENT = np.dtype([("time", "<f8"), ("text", "S376")])
+RESULT_BYTES = 2**19
+
+Backend = Literal["hardware", "emulated", "direct"]
+Columns = dict[str, tuple[tuple[int, ...], str]]
+
+
+class CaptureError(ValueError):
+    """A file that cannot be read or written as a capture."""
+
+
+class Kind(IntEnum):
+    TRAINING = 1
+    REFERENCE = 2
+    VALIDATION = 3
+    RANDOM = 4  # a random pattern under the designed beams
+    DESIGNED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One probe. Its phase can be compared directly only with rows of the same `epoch`.
+
+    `measurement` is what the training was sent. Imported rows have no `setting` and no `shot`.
+    """
+
+    kind: Kind
+    time: float
+    measurement: Measurement
+    epoch: int = 0
+    setting: Setting | None = None
+    shot: Shot | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """What is fixed before the first probe. An imported capture has no `bench` and no `raw_kind`.
+
+    `scene` and `calibration` are the texts of those files. `labels` are the caller's own.
+    """
+
+    system: System
+    plan: Plan
+    backend: Backend
+    bench: BenchFile | None = None
+    raw_kind: RawKind | None = None
+    pilots: Complex | None = None
+    dwell_ms: float = 0.0
+    scene: str | None = None
+    calibration: str | None = None
+    devices: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    software: Mapping[str, str] = field(default_factory=dict)
+    labels: Mapping[str, Any] = field(default_factory=dict)
+    created: datetime = field(default_factory=lambda: datetime.now(UTC))
+
+
+def columns(header: Header) -> Columns:
+    """The shape and type of one row of each dataset in `/probes`, but for `checksum` and `done`."""
+    system = header.system
+    k, m, n, qt, qr = system.tx.size, system.rx.size, system.irs.size, system.tx_chains, system.rx_chains
+    found: Columns = {
+        "kind": ((), "u1"),
+        "stage": ((), "u1"),
+        "epoch": ((), "<u4"),
+        "time": ((), "<f8"),
+        "beams": ((), "<u2"),
+        "precoder": ((k,), "<c16"),
+        "combiner": ((m, qr), "<c16"),
+        "reflection": ((n,), "<c16"),
+        "observation": ((qr,), "<c16"),
+        "noise_cov": ((qr, qr), "<c16"),
+    }
+    if header.bench is None:
+        return found
+    bench = header.bench.bench
+    if header.raw_kind == "trace" and bench.vna:
+        found["trace"] = ((bench.vna.points,), "<c16")
+    elif header.raw_kind == "iq" and bench.radio:
+        found["iq"] = ((qr + (bench.rx.reference_channel is not None), bench.radio.samples, 2), "<i2")
+    else:
+        found["response"] = ((qr, qt + qr), "<c16")
+    return found | {
+        "tx_codes": ((k, qt), "i1"),
+        "rx_codes": ((m, qr), "i1"),
+        "states": ((n,), "<u2"),
+        "tx_digital": ((qt, 1), "<c16"),
+        "rx_digital": ((qr, qr), "<c16"),
+        "tx_gain_db": ((), "<f8"),
+        "rx_gain_db": ((), "<f8"),
+        "backoff": ((), "u1"),
+    }
+
+
+def checksum(cells: Mapping[str, NDArray[Any]]) -> int:
+    """CRC-32 of a row's bytes, in the order of the datasets' names."""
+    total = 0
+    for name in sorted(cells):
+        total = zlib.crc32(cells[name].tobytes(), total)
+    return total
+
+
+def header_texts(header: Header) -> dict[str, str]:
+    """The text datasets that hold a header, but for its pilots."""
+    states = header.system.states
+    system = asdict(header.system) | {
+        "irs_states": None if states is None else [[z.real, z.imag] for z in states]
+    }
+    facts = {
+        "created": header.created.isoformat(),
+        "system": system,
+        "plan": asdict(header.plan),
+        "bench_source": header.bench and header.bench.source,
+        "bench_changes": header.bench and header.bench.changes,
+        **{name: getattr(header, name) for name in _PLAIN},
+    }
+    return {
+        "header": json.dumps(facts, indent=1),
+        "bench": header.bench.text if header.bench else "",
+        "scene": header.scene or "",
+        "calibration": header.calibration or "",
+    }
+
+
+def header_from(texts: Mapping[str, str], pilots: Complex | None) -> Header:
+    facts = json.loads(texts["header"])
+    bench = (
+        BenchFile(texts["bench"], facts["bench_source"], facts["bench_changes"]) if texts["bench"] else None
+    )
+    return Header(
+        system=_system(facts["system"]),
+        plan=Plan(**{name: _tuples(value) for name, value in facts["plan"].items()}),
+        bench=bench,
+        pilots=pilots,
+        scene=texts["scene"] or None,
+        calibration=texts["calibration"] or None,
+        created=datetime.fromisoformat(facts["created"]),
+        **{name: facts[name] for name in _PLAIN},
+    )
+
+
+def header_checksum(texts: Mapping[str, str], pilots: Complex | None) -> int:
+    cells = {name: np.frombuffer(text.encode(), np.uint8) for name, text in texts.items()}
+    return checksum(cells if pilots is None else {**cells, "pilots": pilots.astype("<c16")})
+
+
+_PLAIN = ("backend", "raw_kind", "dwell_ms", "devices", "software", "labels")
+
+
+def _system(stored: dict[str, Any]) -> System:
+    values = {each.name: stored[each.name] for each in fields(System) if each.name in stored}
+    for names, kind in ((("tx", "rx", "irs"), Array), (("tx_network", "rx_network"), Network)):
+        for name in names:
+            values[name] = kind(**{key: _tuples(value) for key, value in stored[name].items()})
+    values["irs_states"] = stored["irs_states"] and [complex(*pair) for pair in stored["irs_states"]]
+    return System(**values)
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(_tuples(item) for item in value) if isinstance(value, list) else value

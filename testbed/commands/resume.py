@@ -1,0 +1,26 @@
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from testbed.commands import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("capture", type=Path, metavar="FILE.h5")
+    parser.add_argument(
+        "--bench", metavar="FILE", help="the same bench, if its file or its addresses have moved"
+    )
+    options.add_json(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    from testbed.bench.loading import load_bench
+    from testbed.resuming import resume
+    from testbed.terminal.progress import showing_progress
+    from testbed.terminal.results import print_summary
+
+    with showing_progress() as observer:
+        outcome = resume(args.capture, observer, bench=load_bench(args.bench) if args.bench else None)
+    print_summary(outcome.summary, args.json)
+    return outcome.exit_code

@@ -1,0 +1,100 @@
+"""How a run is paused and stopped: from another thread, or by a signal."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, name)
+]
+
+
+class RunControl:
+    """Made by whoever starts a run, and safe to call from any thread.
+
+    A run that is stopped raises `KeyboardInterrupt` inside itself, once, and never in the middle of an
+    exchange with a device or of turning RF off.
+    """
+
+    def __init__(self) -> None:
+        self._running = threading.Event()
+        self._running.set()
+        self._aborted = False
+        self._raised = False
+        self._shields = 0
+        self._on_abort: Callable[[], object] | None = None
+
+    @property
+    def paused(self) -> bool:
+        return not self._running.is_set()
+
+    @property
+    def aborted(self) -> bool:
+        return self._aborted
+
+    def pause(self) -> None:
+        """Hold before the next probe. RF stays on, which keeps the bench's phase."""
+        if not self._aborted:
+            self._running.clear()
+
+    def proceed(self) -> None:
+        self._running.set()
+
+    def abort(self) -> None:
+        """Turn RF off at once, even during a long computation, and end the run with its capture kept."""
+        self._aborted = True
+        self._running.set()
+        if self._on_abort:
+            threading.Thread(target=self._on_abort, name="rf-off").start()
+
+    def when_aborted(self, action: Callable[[], object] | None) -> None:
+        self._on_abort = action
+
+    def checkpoint(self) -> bool:
+        """Wait out a pause, and say whether there was one."""
+        waited = self.paused
+        while not self._running.wait(0.1):
+            pass
+        self.stop_if_aborted()
+        return waited
+
+    def stop_if_aborted(self) -> None:
+        if self._aborted:
+            self._raised = True
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def shielded(self) -> Iterator[None]:
+        """Inside, a signal only asks for the run to stop at its next checkpoint."""
+        self._shields += 1
+        try:
+            yield
+        finally:
+            self._shields -= 1
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        # What was set to be ignored, as by nohup, stays ignored.
+        caught = [
+            number
+            for number in _SIGNALS
+            if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN
+        ]
+        before = {number: signal.signal(number, self._on_signal) for number in caught}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def _on_signal(self, _number: int, _frame: FrameType | None) -> None:
+        self._aborted = True
+        if not self._shields and not self._raised:
+            self.stop_if_aborted()

@@ -1,0 +1,1 @@
+"""Links answer settings: through radios, through a network analyser, or from a scene directly."""

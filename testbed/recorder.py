@@ -1,0 +1,119 @@
+"""Measure probes one after another, with references in between, and keep what each one read."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from estimators import Measurement, Probe
+from estimators.coherence import Oscillators
+from testbed.capture.schema import Kind, Row
+from testbed.control import RunControl
+from testbed.events import Observer, Probed
+from testbed.frontend import Frontend, Setting
+from testbed.links.readings import Link, Reading, Shot
+from testbed.preflight import CheckError, clipping_error
+from testbed.tracking import Record, Tracker, measurement_of
+
+OPENING_REFERENCES = 4
+_MOST_RESTARTS = 50
+
+
+class Recorder:
+    """With no `reference`, as for a scene evaluated directly, the phase is taken to hold.
+
+    With `timed`, as on real hardware, drift follows the wall clock; emulated drift counts captures.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        frontend: Frontend,
+        oscillators: Oscillators,
+        control: RunControl,
+        reference: Setting | None = None,
+        reference_every: int = 8,
+        timed: bool = False,
+    ) -> None:
+        self.records: list[Record] = []
+        self.store: Callable[[Row], None] = lambda _row: None
+        self.observer: Observer = lambda _event: None
+        self._link, self._frontend, self._control = link, frontend, control
+        self._reference, self._every, self._timed = reference, reference_every, timed
+        self._tracker = Tracker(oscillators)
+        self._earlier: deque[Row] = deque()
+        self._epoch = -1
+        self._breaks: int | None = None
+        self._since_reference = 0
+        self._last_time = 0.0
+
+    def continue_from(self, records: Sequence[Record], rows: Sequence[Row]) -> None:
+        """Answer the next probes with these recorded rows, and measure only what comes after them."""
+        self.records, self._epoch = list(records), max((record.epoch for record in records), default=-1)
+        self._earlier = deque(row for row in rows if row.kind is not Kind.REFERENCE)
+        first = [record.reading for record in records if record.kind is Kind.REFERENCE and record.epoch == 0]
+        if first:
+            self._tracker.restart(first[:OPENING_REFERENCES])
+
+    def measure(self, kind: Kind, probe: Probe) -> Measurement:
+        if self._earlier and self._earlier[0].kind is kind:
+            row = self._earlier.popleft()
+            self.observer(Probed(row, None, 0.0))
+            return row.measurement
+        return self.measure_setting(kind, self._frontend.setting(probe), probe.stage)
+
+    def measure_setting(self, kind: Kind, setting: Setting, stage: int = 1) -> Measurement:
+        if self._control.checkpoint():
+            self._breaks = None
+        for _ in range(_MOST_RESTARTS):
+            idle = self._timed and time.time() - self._last_time > 0.5
+            if self._since_reference >= self._every or (idle and self._breaks is not None):
+                self._measure_reference()
+            if self._breaks != self._link.breaks:
+                self._open_epoch()
+            shot, reading = self._link.acquire(setting)
+            if self._breaks == self._link.breaks:
+                return self._keep(kind, setting, stage, shot, reading)
+        raise CheckError(
+            "unstable link", "the radio keeps dropping its connection", "Check its cable and supply"
+        )
+
+    def close_block(self) -> None:
+        """Follow the last probe with a reference, so that its phase is known from both sides."""
+        if self._since_reference:
+            self._measure_reference()
+
+    def _open_epoch(self) -> None:
+        self._epoch, self._breaks = self._epoch + 1, self._link.breaks
+        readings = [self._measure_reference(follow=False) for _ in range(OPENING_REFERENCES)]
+        if kept := [reading for reading in readings if reading]:
+            self._tracker.restart(kept)
+
+    def _measure_reference(self, follow: bool = True) -> Reading | None:
+        self._since_reference = 0
+        if self._reference is None or self._breaks != self._link.breaks:
+            return None
+        shot, reading = self._link.acquire(self._reference)
+        if self._breaks != self._link.breaks:
+            return None
+        if follow:
+            self._tracker.follow(reading)
+        self._keep(Kind.REFERENCE, self._reference, 0, shot, reading)
+        return reading
+
+    def _keep(self, kind: Kind, setting: Setting, stage: int, shot: Shot, reading: Reading) -> Measurement:
+        if reading.clipped:
+            raise clipping_error()
+        probe, turn = self._frontend.probe(setting, stage), self._tracker.turn
+        self._last_time = time.time()
+        row = Row(kind, self._last_time, measurement_of(probe, reading, turn), self._epoch, setting, shot)
+        clock = row.time if self._timed else len(self.records)
+        with self._control.shielded():
+            self.store(row)
+            self.records.append(Record(kind, self._epoch, clock, setting, probe, reading))
+        self._since_reference += kind is not Kind.REFERENCE
+        self.observer(Probed(row, reading, float(np.angle(turn[0, 0], deg=True))))
+        return row.measurement
