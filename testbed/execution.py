@@ -37,6 +37,7 @@ class Outcome:
     summary: Summary
     analysis: Analysis | None = None
     interrupted: bool = False
+    failed_check: bool = False  # rather than a device or the disk
 
     @property
     def exit_code(self) -> int:
@@ -112,13 +113,14 @@ class Execution:
                 summary = summarise("complete", analysis, self._writer.path)
                 if summary["verdict"] == "no signal":
                     summary |= {"status": "failed", "error": f"no signal: {summary['warnings'].pop()}"}
-                return self._finish(Outcome(summary, analysis))
+                return self._finish(Outcome(summary, analysis, failed_check=bool(summary["error"])))
             except KeyboardInterrupt:
                 return self._finish(
                     Outcome(self._stopped("partial", "interrupted", unfinished), interrupted=True)
                 )
             except (DeviceError, CheckError) as error:
-                return self._finish(Outcome(self._stopped("failed", str(error), unfinished)))
+                summary = self._stopped("failed", str(error), unfinished)
+                return self._finish(Outcome(summary, failed_check=isinstance(error, CheckError)))
             except (OSError, CaptureError) as error:
                 if self._writer is None:
                     raise

@@ -166,7 +166,7 @@ def _current_bench(capture: Capture, given: BenchFile | None) -> BenchFile:
     if given is None and (stored.is_built_in or not Path(stored.source).is_file()):
         return stored
     current = (given or load_bench(stored.source)).changed(stored.changes)
-    if keys := _differences(_settings(stored.bench), _settings(current.bench)):
+    if keys := bench_differences(stored.bench, current.bench):
         raise CheckError(
             "the bench has changed", f"{current.source} now differs in {', '.join(keys)}", _NEW_RUN
         )
@@ -175,8 +175,9 @@ def _current_bench(capture: Capture, given: BenchFile | None) -> BenchFile:
     return current
 
 
-def _settings(bench: Bench) -> dict[str, Any]:
-    return bench.model_dump(exclude={"analyser", "turntable"})
+def bench_differences(then: Bench, now: Bench) -> list[str]:
+    """The keys that differ, of those that bear on what is measured."""
+    return _differences(*(bench.model_dump(exclude={"analyser", "turntable"}) for bench in (then, now)))
 
 
 def _differences(then: Any, now: Any, key: str = "") -> list[str]:

@@ -61,7 +61,7 @@ class RunRequest:
 
 def run(request: RunRequest, observer: Observer = ignore, control: RunControl | None = None) -> Outcome:
     """Sound a bench's channel into a new capture. Bad input raises `ValueError` before RF goes on."""
-    header, path = _planned(request), request.out or new_name(request.bench.bench.name, ".h5")
+    header, path = planned_header(request), request.out or new_name(request.bench.bench.name, ".h5")
     check_output(path, request.overwrite)
     require_space(path.parent, header, rows_needed(header.plan, worst_case=True))
     execution = Execution(header, observer, control)
@@ -81,7 +81,8 @@ def surveyed(execution: Execution, link: WiredLink, frontend: Frontend) -> Surve
     return found
 
 
-def _planned(request: RunRequest) -> Header:
+def planned_header(request: RunRequest) -> Header:
+    """Raises `ValueError` if the run cannot work. No device is touched."""
     bench = request.bench.bench
     if (request.scene or request.direct) and not bench.is_emulated:
         raise InputError(f"{request.bench.source}: a scene applies to emulated benches, and this one is real")

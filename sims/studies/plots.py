@@ -1,15 +1,13 @@
-"""A study's results as figures, sized for the two columns of a journal's page."""
+"""A study's results as figures."""
 
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -17,35 +15,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from sims.studies.statistics import FAILURE_DB, Interval, Summary
 from sims.studies.study_file import Study
+from sims.studies.style import LOOKS, SPARE_LOOKS, WIDTH, journal_style
 
-_WIDTH = 7.16  # inches
-_STYLE: Any = {
-    "font.family": ["STIXGeneral", "serif"],
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "axes.grid": True,
-    "axes.linewidth": 0.6,
-    "grid.color": "0.9",
-    "grid.linewidth": 0.5,
-    "lines.linewidth": 1.1,
-    "lines.markersize": 3.5,
-    "legend.frameon": False,
-    "text.parse_math": False,  # labels are the user's text
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-    "svg.fonttype": "none",  # text stays editable
-    "svg.hashsalt": "study",
-}
-# Told apart by colour-blind readers, and by their markers in grey.
-# A method looks the same in every study, and its variants take the spare looks.
-_LOOKS = {
-    "paper": ("#0072B2", "o"),
-    "refined": ("#D55E00", "D"),
-    "adaptive": ("#009E73", "^"),
-    "anm": ("#CC79A7", "v"),
-    "trice": ("#882255", "P"),
-    "ls": ("#555555", "x"),
-}
-_SPARE_LOOKS = (("#56B4E9", "s"), ("#E69F00", "<"), ("#332288", ">"), ("#999933", "*"))
 _AXES = {
     "pnr": "PNR (dB)",
     "uses": "Budget (channel uses)",
@@ -105,8 +76,7 @@ def write_plots(folder: Path, study: Study, summaries: Sequence[Summary]) -> Non
     curves = list(_curves(study, summaries))
     parameters = [name for name in _PARAMETERS if any(curve.has(name) for curve in curves)]
     swept, axis = len(study.points) > 1, _AXES[study.sweep.axis]
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
+    with journal_style():
         figures = {"nmse": _nmse_curves(curves, axis) if swept else _distributions(curves, ["nmse"])}
         if parameters:
             figures["parameters"] = (
@@ -117,15 +87,15 @@ def write_plots(folder: Path, study: Study, summaries: Sequence[Summary]) -> Non
 
 
 def _curves(study: Study, summaries: Sequence[Summary]) -> Iterator[_Curve]:
-    looks = {method.name: _LOOKS[method.name] for method in study.methods}
-    spares = iter([*_SPARE_LOOKS, *(look for name, look in _LOOKS.items() if name not in looks)])
+    looks = {method.name: LOOKS[method.name] for method in study.methods}
+    spares = iter([*SPARE_LOOKS, *(look for name, look in LOOKS.items() if name not in looks)])
     for method in study.methods:
         colour, marker = looks.pop(method.name) if method.name in looks else next(spares)
         yield _Curve(method.title, colour, marker, [one for one in summaries if one.method == method.title])
 
 
 def _nmse_curves(curves: Sequence[_Curve], axis: str) -> Figure:
-    figure = Figure((_WIDTH, 3.1), layout="constrained")
+    figure = Figure((WIDTH, 3.1), layout="constrained")
     medians, means, failures = figure.subplots(1, 3, sharex=True)
     means.sharey(medians)
     for index, curve in enumerate(curves):
@@ -141,7 +111,7 @@ def _nmse_curves(curves: Sequence[_Curve], axis: str) -> Figure:
 
 
 def _parameter_curves(curves: Sequence[_Curve], names: Sequence[str], axis: str) -> Figure:
-    figure = Figure((_WIDTH, 4.4), layout="constrained")
+    figure = Figure((WIDTH, 4.4), layout="constrained")
     medians, means = figure.subplots(2, len(names), sharex=True, squeeze=False)
     for name, above, below in zip(names, medians, means, strict=True):
         for curve in (curve for curve in curves if curve.has(name)):
@@ -155,7 +125,7 @@ def _parameter_curves(curves: Sequence[_Curve], names: Sequence[str], axis: str)
 
 
 def _distributions(curves: Sequence[_Curve], names: Sequence[str]) -> Figure:
-    figure = Figure((_WIDTH, 3.1), layout="constrained")
+    figure = Figure((WIDTH, 3.1), layout="constrained")
     (panels,) = figure.subplots(1, len(names), sharey=True, squeeze=False)
     for name, axes in zip(names, panels, strict=True):
         for curve in curves:

@@ -11,7 +11,7 @@ from sims.studies.statistics import Interval, Summary
 
 def write_tables(folder: Path, axis: str, summaries: Sequence[Summary], scene_names: Sequence[str]) -> None:
     """`summary.csv` has a row for each method and point, and `trials.csv` one for each trial of those."""
-    _write(folder / "summary.csv", [_summary_row(axis, summary) for summary in summaries])
+    write_csv(folder / "summary.csv", [_summary_row(axis, summary) for summary in summaries])
     trials = [
         {
             "method": outcome.method,
@@ -25,7 +25,7 @@ def write_tables(folder: Path, axis: str, summaries: Sequence[Summary], scene_na
         for summary in summaries
         for outcome in summary.outcomes
     ]
-    _write(folder / "trials.csv", trials)
+    write_csv(folder / "trials.csv", trials)
 
 
 def _summary_row(axis: str, summary: Summary) -> dict[str, object]:
@@ -46,7 +46,8 @@ def _columns(name: str, unit: str, interval: Interval) -> dict[str, float]:
     return {f"{name}{end}{unit}": value for end, value in zip(("", "_low", "_high"), interval, strict=True)}
 
 
-def _write(file: Path, rows: Sequence[Mapping[str, object]]) -> None:
+def write_csv(file: Path, rows: Sequence[Mapping[str, object]]) -> None:
+    """A column for each key. No cell is one that a spreadsheet would run."""
     with file.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.DictWriter(stream, list(dict.fromkeys(name for row in rows for name in row)))
         writer.writeheader()
