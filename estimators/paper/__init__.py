@@ -2,6 +2,6 @@
 
 from estimators.paper.algorithm import estimate_paper
 from estimators.paper.sizes import resolve_two_stage
-from estimators.paper.training import sampling_mask, two_stage_training
+from estimators.paper.training import sampling_mask, sampling_order, two_stage_training
 
-__all__ = ["estimate_paper", "resolve_two_stage", "sampling_mask", "two_stage_training"]
+__all__ = ["estimate_paper", "resolve_two_stage", "sampling_mask", "sampling_order", "two_stage_training"]

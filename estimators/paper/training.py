@@ -37,11 +37,17 @@ def two_stage_training(system: System, plan: Plan) -> Training:
 
 def sampling_mask(system: System, plan: Plan) -> NDArray[np.bool_]:
     """The entries of the `(M, K)` transformed channel that Stage 1 samples."""
+    return sampling_order(system, plan) > 0
+
+
+def sampling_order(system: System, plan: Plan) -> NDArray[np.int64]:
+    """For each of those entries, the channel uses after which it is known; zero for the others."""
     plan = resolve_two_stage(system, plan)
-    mask = np.zeros((system.rx.size, system.tx.size), dtype=np.bool_)
-    for column, rows in _draw_stage1(system, plan, training_generator(plan))[1]:
-        mask[rows % len(mask), column] = True
-    return mask
+    order = np.zeros((system.rx.size, system.tx.size), dtype=np.int64)
+    samples = _draw_stage1(system, plan, training_generator(plan))[1]
+    for count, (column, rows) in reversed(list(enumerate(samples, 1))):
+        order[rows % len(order), column] = count * sample_cost(system)
+    return order
 
 
 def training_generator(plan: Plan) -> np.random.Generator:
