@@ -1,0 +1,105 @@
+"""A campaign's folder. Its captures are the only record of what is done, so a crash cannot miscount."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from sims.inputs import InputError, read_text
+from sims.scene_file import format_scene
+from testbed.bench.loading import BenchFile
+from testbed.campaign.points import Campaign, Point
+from testbed.capture.reader import Capture, read_capture
+from testbed.capture.schema import CaptureError
+from testbed.locks import exclusive
+from testbed.outputs import write_text
+from testbed.replaying import stored_summary
+from testbed.resuming import bench_differences
+from testbed.summary import Summary
+
+_OWNER = "campaign.txt"
+
+
+@contextmanager
+def claimed(campaign: Campaign) -> Iterator[None]:
+    """Make the folder this campaign's, and keep every other process out of it."""
+    folder, owner = campaign.folder.resolve(), campaign.folder / _OWNER
+    with exclusive(
+        f"campaign {folder}", InputError(f"{campaign.folder}: a campaign is running in it already")
+    ):
+        if owner.is_file():
+            other = folder / read_text(owner).strip()
+            if other.is_file() and not other.samefile(campaign.path):
+                raise InputError(
+                    f"{campaign.folder} belongs to {other.resolve()}. Give this campaign another folder"
+                )
+        elif folder.is_file() or any(not file.name.startswith(".") for file in folder.glob("*")):
+            raise InputError(
+                f"{campaign.folder} holds other data. Give {campaign.path} a new or empty folder"
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        file = campaign.path.resolve()
+        write_text(owner, f"{os.path.relpath(file, folder) if file.drive == folder.drive else file}\n")
+        yield
+
+
+def labels_of(campaign: Campaign, point: Point) -> dict[str, Any]:
+    """What a point's capture says of its place. `room` stands for the scene before the turntable moves it."""
+    labels = {
+        "campaign": campaign.title,
+        "position": point.position,
+        "positioner": None if point.position is None else "turntable" if campaign.turntable else "operator",
+        "repeat": point.repeat,
+        "room": point.scene and hashlib.sha256(format_scene(point.scene).encode()).hexdigest()[:12],
+    }
+    return {name: value for name, value in labels.items() if value is not None}
+
+
+def stored_summaries(campaign: Campaign) -> list[Summary | None]:
+    """For each point, what its capture holds. One that was measured with other settings is refused."""
+    summaries: list[Summary | None] = []
+    for point in campaign.points:
+        path = campaign.capture_of(point)
+        try:
+            capture = read_capture(path) if path.exists() else None
+        except CaptureError as error:
+            raise CaptureError(f"{error}. Move it away to measure that point again") from None
+        if capture and (keys := _differences(campaign, point, capture)):
+            raise InputError(
+                f"{path} was measured with another {', '.join(keys)}. "
+                f"Put that back as it was, or give {campaign.path} a new folder"
+            )
+        summaries.append(stored_summary(capture) if capture else None)
+    return summaries
+
+
+def strays(campaign: Campaign) -> list[Path]:
+    """Captures of points that the campaign no longer has."""
+    return sorted(set(campaign.folder.glob("*.h5")) - set(map(campaign.capture_of, campaign.points)))
+
+
+def set_aside(capture: Path) -> Path:
+    folder = capture.parent / "set-aside"
+    folder.mkdir(exist_ok=True)
+    names = (folder / f"{capture.stem}.{number}.h5" for number in count(1))
+    return capture.rename(next(name for name in names if not name.exists()))
+
+
+def _differences(campaign: Campaign, point: Point, capture: Capture) -> list[str]:
+    header, labels = capture.header, labels_of(campaign, point)
+    if header.bench is None or header.bench.bench.is_emulated != point.bench.bench.is_emulated:
+        return ["kind of bench: only one of the two is emulated"]
+    if header.plan.seed != point.seed:
+        return ["seed"]
+    keys = bench_differences(header.bench.bench, point.bench.bench)
+    if point.scene and header.bench.text != point.bench.text:  # emulated noise follows the file's own level
+        keys += bench_differences(
+            BenchFile(header.bench.text, header.bench.source).bench, campaign.bench.bench
+        )
+    keys = keys or [name for name in ("positioner", "room") if header.labels.get(name) != labels.get(name)]
+    return list(dict.fromkeys(keys))

@@ -1,0 +1,38 @@
+"""Change a bench's position, by turntable or by hand, with RF off."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import cast
+
+from drivers import DeviceError
+from drivers.visa import Turntable
+from testbed.calibrating import Operator
+from testbed.control import RunControl
+from testbed.events import Observer, Step
+from testbed.rack import locked_rack
+from testbed.station import Station
+
+
+def turn(station: Station, angle: float, observer: Observer, control: RunControl) -> None:
+    observer(Step(f"turning to {angle:g}°"))
+    with locked_rack(station.bench, {"turntable": station.addresses["turntable"]}, observer, control) as rack:
+        rack.open()
+        rack.attempt(partial(cast(Turntable, rack.devices["turntable"]).turn, angle))
+
+
+def ask(position: float | str, operator: Operator, observer: Observer) -> None:
+    observer(Step("waiting for the operator"))
+    operator(
+        f"RF is off. Set the position to {position if isinstance(position, str) else f'{position:.12g}'}"
+    )
+
+
+def require_rf_off(station: Station, observer: Observer, control: RunControl) -> None:
+    """A sitting that was killed left RF on, so it is never taken to be off."""
+    addresses = station.addresses_without("analyser", "turntable")
+    with locked_rack(station.bench, addresses, observer, control) as rack:
+        rack.open()
+    if rack.unsafe:
+        cause = f"{'; '.join(rack.unsafe)}. Turn it off by hand, or run: irs-testbed off"
+        raise DeviceError("bench", station.bench.name, cause, "refused")

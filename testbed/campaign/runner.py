@@ -1,0 +1,209 @@
+"""Measure each point of a campaign that is not complete yet."""
+
+from __future__ import annotations
+
+import shlex
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from calibration import format_calibration
+from drivers import DeviceError
+from testbed.calibrating import Operator, calibrate
+from testbed.campaign import folder, positions
+from testbed.campaign.events import CampaignEvent, CampaignObserver, PointFinished, PointStarted
+from testbed.campaign.points import Campaign, Point, describe
+from testbed.campaign.table import PLOT, TABLE, error_of, point_row, write_table
+from testbed.control import RunControl
+from testbed.events import Notice, RfChanged, Step
+from testbed.execution import Outcome
+from testbed.outputs import write_text
+from testbed.preflight import CheckError
+from testbed.resuming import resume
+from testbed.runs import RunRequest, run
+from testbed.station import Station, missing_libiio, open_station
+from testbed.summary import Summary
+
+_TUNING = ("carrier", "generator.frequency")
+
+
+@dataclass(frozen=True, eq=False)
+class CampaignResult:
+    """`rows` are the table's, one for each point. `error` says why it is not complete, and what to do."""
+
+    status: str
+    rows: list[Summary]
+    table: Path
+    plot: Path | None
+    error: str | None = None
+    interrupted: bool = False
+
+    @property
+    def exit_code(self) -> int:
+        return 130 if self.interrupted else 1 if self.error else 0
+
+
+def run_campaign(
+    campaign: Campaign,
+    observer: CampaignObserver | None = None,
+    control: RunControl | None = None,
+    operator: Operator | None = None,
+) -> CampaignResult:
+    """`operator(text)` returns once a position is set. Bad input raises `ValueError` before RF goes on.
+
+    A point that fails a check is noted and passed by, since a sweep may well go where there is no signal.
+    A device that fails stops the campaign.
+    """
+    control = control or RunControl()
+    _require_means(campaign, operator)
+    with folder.claimed(campaign), control.catching_signals():
+        sitting = _Sitting(campaign, observer, control, operator)
+        interrupted = False
+        try:
+            cause = sitting.measure_all()
+        except KeyboardInterrupt:
+            cause, interrupted = "interrupted", True
+        except (DeviceError, CheckError) as error:
+            cause = str(error)
+        with control.shielded():
+            return sitting.conclude(cause, interrupted)
+
+
+def _require_means(campaign: Campaign, operator: Operator | None) -> None:
+    if "position" in campaign.axes and not campaign.turntable and operator is None:
+        raise ValueError(f"{campaign.path}: its positions need an operator to set them")
+    if (campaign.turntable or "tx_gain" in campaign.axes) and (
+        problem := missing_libiio(campaign.bench.bench)
+    ):
+        raise ValueError(f"{campaign.path}: a sweep of angle or level needs the radio's driver: {problem}")
+
+
+class _Sitting:
+    """One stay at the bench. Where things stand when it begins is unknown."""
+
+    def __init__(
+        self,
+        campaign: Campaign,
+        observer: CampaignObserver | None,
+        control: RunControl,
+        operator: Operator | None,
+    ) -> None:
+        self._campaign, self._observer, self._control, self._operator = campaign, observer, control, operator
+        self._stored = list(zip(campaign.points, folder.stored_summaries(campaign), strict=True))
+        self._rows = [point_row(campaign, point, summary) for point, summary in self._stored]
+        self._carriers_begun = {point.bench.bench.carrier for point, summary in self._stored if summary}
+        self._position: float | str | None = None
+        self._rf_unknown = False
+
+    def measure_all(self) -> str | None:
+        """Return what stopped it early."""
+        campaign, total = self._campaign, len(self._campaign.points)
+        if strays := folder.strays(campaign):
+            text = f"{len(strays)} captures, such as {strays[0]}, are not of this campaign's points: left out"
+            self._observe(Notice(text, warning=True))
+        if done := sum(row["status"] == "complete" for row in self._rows):
+            self._observe(Notice(f"{done} of {total} points are complete already"))
+        for index, (point, stored) in enumerate(self._stored):
+            if stored and stored["status"] == "complete":
+                self._observe(PointFinished(index, total, point.label, stored))
+                continue
+            self._control.checkpoint()
+            self._observe(PointStarted(index, total, point.label))
+            self._move_to(point)
+            outcome = self._measure(point)
+            summary = outcome.summary | {"error": error_of(outcome.summary)}
+            with self._control.shielded():
+                self._rows[index] = point_row(campaign, point, summary)
+                write_table(campaign, self._rows)
+                self._observe(PointFinished(index, total, point.label, summary))
+            if self._rf_unknown or (summary["error"] and not outcome.failed_check):
+                return f"at {point.label}: {summary['error']}"
+        return None
+
+    def conclude(self, cause: str | None, interrupted: bool) -> CampaignResult:
+        campaign, rows = self._campaign, self._rows
+        write_table(campaign, rows)
+        plot = None
+        if any(row["verdict"] for row in rows):
+            from testbed.campaign.plot import write_plot
+
+            self._observe(Step("plotting"))
+            write_plot(campaign, rows, plot := campaign.folder / PLOT)
+        left = sum(row["status"] != "complete" for row in rows)
+        interrupted = interrupted or (self._control.aborted and cause is not None)
+        again = f"irs-testbed campaign {shlex.quote(str(campaign.path))}"
+        if cause:
+            error = f"{cause.rstrip('.')}. {len(rows) - left} of {len(rows)} points are complete. "
+            error += f"Continue with: {again}"
+        else:
+            error = (
+                f"{left} of {len(rows)} points failed a check. Try those again with: {again}" if left else ""
+            )
+        status = "partial" if interrupted else "failed" if error else "complete"
+        return CampaignResult(status, rows, campaign.folder / TABLE, plot, error or None, interrupted)
+
+    def _observe(self, event: CampaignEvent) -> None:
+        self._rf_unknown |= event == RfChanged("unknown")
+        if self._observer:
+            self._observer(event)
+
+    def _move_to(self, point: Point) -> None:
+        if point.position is None or point.position == self._position:
+            return
+        if not point.bench.bench.starts_emulators:
+            with open_station(point.bench) as station:
+                if self._position is None:
+                    positions.require_rf_off(station, self._observe, self._control)
+                self._turn(point, station)
+        if not self._campaign.turntable:
+            assert self._operator is not None
+            positions.ask(point.position, self._operator, self._observe)
+            self._control.stop_if_aborted()
+        self._position = point.position
+
+    def _turn(self, point: Point, station: Station) -> None:
+        if self._campaign.turntable:
+            assert isinstance(point.position, float)
+            positions.turn(station, point.position, self._observe, self._control)
+
+    def _measure(self, point: Point) -> Outcome:
+        path = self._campaign.capture_of(point)
+        if path.exists():
+            # Emulators start again from the capture's scene, which is turned already.
+            outcome = resume(path, self._observe, self._control, bench=point.bench)
+            if not outcome.failed_check or outcome.analysis or self._rf_unknown:
+                return outcome
+            cause = str(error_of(outcome.summary)).split(". ")[0]
+            kept = folder.set_aside(path)
+            self._observe(Notice(f"{cause}. Measuring the point anew; the old capture is {kept}"))
+        request = RunRequest(
+            point.bench,
+            path,
+            point.seed,
+            point.scene,
+            point.calibration or self._made_calibration(point),
+            labels=folder.labels_of(self._campaign, point),
+        )
+        if point.bench.bench.starts_emulators:  # each run has a turntable of its own, which starts at zero
+            request = replace(request, prepare=lambda station: self._turn(point, station))
+        return run(request, self._observe, self._control)
+
+    def _made_calibration(self, point: Point) -> Path | None:
+        """An emulated bench that needs one makes it once for each carrier, at the bench's own level."""
+        bench = point.bench.bench
+        if not (bench.calibration.required and bench.is_emulated) or missing_libiio(bench):
+            return None
+        carrier = describe("carrier", bench.carrier)
+        path = self._campaign.folder / f"{carrier.replace(' ', '')}.calibration.json"
+        # With no capture beside it, a calibration may be of a bench that was edited since.
+        if bench.carrier not in self._carriers_begun or not path.exists():
+            self._observe(Notice(f"this bench needs a calibration at {carrier}: making one first"))
+            tuning = {key: value for key, value in point.bench.changes.items() if key in _TUNING}
+            made = calibrate(
+                self._campaign.bench.changed(tuning),
+                seed=self._campaign.seed + 2**32,
+                observer=self._observe,
+                control=self._control,
+            )
+            write_text(path, format_calibration(made))
+            self._carriers_begun.add(bench.carrier)
+        return path

@@ -1,0 +1,61 @@
+"""A campaign's summary table: a row for each point, measured or not."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from sims.studies.tables import write_csv
+from testbed.campaign.points import Campaign, Point
+from testbed.outputs import drafted
+from testbed.summary import Summary
+
+TABLE = "summary.csv"
+PLOT = "summary.png"
+
+_RESULTS = (
+    "backend",
+    "channel_uses",
+    "verdict",
+    "nmse_db",
+    "predicted_nmse_db",
+    "validation_nmse_db",
+    "validation_floor_db",
+    "beamforming_gain_db",
+    "predicted_gain_db",
+    "static_db",
+    "phase_error_deg",
+)
+
+
+def point_row(campaign: Campaign, point: Point, summary: Summary | None) -> Summary:
+    bench, found = point.bench.bench, summary or {}
+    strongest = found["paths"][0] if found.get("paths") else None
+    return {
+        **({} if point.position is None else {"position": point.position}),
+        "carrier_hz": round(bench.carrier),
+        **({"tx_gain_db": bench.radio.tx_gain} if bench.radio else {}),
+        **({"power_dbm": bench.vna.power} if bench.vna else {}),
+        "method": bench.training.method,
+        "uses": bench.training.uses,
+        "repeat": point.repeat,
+        "seed": point.seed,
+        "status": found.get("status", "waiting"),
+        **{name: found.get(name) for name in _RESULTS},
+        "path_gain_db": strongest and strongest["gain_db"],
+        "difference_u": strongest and strongest["difference"][0],
+        "difference_v": strongest and strongest["difference"][1],
+        "capture": campaign.capture_of(point).name if found.get("capture") else None,
+        "warnings": "; ".join(found.get("warnings", ())) or None,
+        "error": error_of(found),
+    }
+
+
+def error_of(summary: Summary) -> str | None:
+    """A run's error without its own way to continue, which would not restore the position."""
+    return re.sub(r"\. Continue with: irs-testbed resume .*", "", summary.get("error") or "") or None
+
+
+def write_table(campaign: Campaign, rows: Sequence[Summary]) -> None:
+    with drafted(campaign.folder / TABLE) as draft:
+        write_csv(draft, rows)
