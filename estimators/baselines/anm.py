@@ -24,7 +24,7 @@ from estimators.estimate import Estimate
 from estimators.paper.inner import make_path
 from estimators.paper.observations import Observations, noise_level, power
 from estimators.paper.outer import OuterAngles
-from estimators.paper.sizes import resolve_two_stage
+from estimators.paper.sizes import least_stage1_uses, resolve_two_stage
 from estimators.paper.subarray import is_differenced
 from estimators.paper.training import steered_beams, training_generator
 from estimators.plan import Plan, PlanError
@@ -51,6 +51,11 @@ def resolve_anm(system: System, plan: Plan) -> Plan:
     sized = resolve_two_stage(replace(system, irs_states=None) if is_differenced(system) else system, plan)
     stage1 = sized.stage1_uses or 0
     unused = stage1 % system.tx.size
+    if stage1 - unused < least_stage1_uses(system, counts):
+        raise PlanError(
+            f"method 'anm' sweeps all {system.tx.size} precoders in Stage 1, so {stage1} uses there are too "
+            f"few: set stage1_uses to at least {stage1 - unused + system.tx.size}"
+        )
     return replace(sized, stage1_uses=stage1 - unused, uses=(sized.uses or 0) - unused)
 
 

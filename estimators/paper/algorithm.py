@@ -15,7 +15,7 @@ from estimators.paper.completion import complete_channel
 from estimators.paper.inner import PathFit, Sweep, estimate_paths, prepare_sweep
 from estimators.paper.observations import Observations, noise_level, power
 from estimators.paper.outer import OuterAngles, estimate_outer_angles
-from estimators.paper.sizes import pattern_count, resolve_two_stage
+from estimators.paper.sizes import candidate_counts, pattern_cost, pattern_count, resolve_two_stage
 from estimators.paper.subarray import choose_subarray, is_differenced
 from estimators.plan import Plan, PlanError
 from estimators.probes import Measurement
@@ -78,19 +78,28 @@ def _split_stages(
     stage1, stage2 = measurements[:first], measurements[first:]
     if any(each.probe.stage != 1 for each in stage1) or any(each.probe.stage != 2 for each in stage2):
         raise PlanError("these measurements are not from the plan's two-stage training; use method 'refined'")
-    changes = (
-        use
-        for use, each in enumerate(stage2)
-        if not np.array_equal(each.probe.reflection, stage2[0].probe.reflection)
+    repeats = 2 if is_differenced(system) else 1
+    costs = sorted({pattern_cost(system, counts) for counts in candidate_counts(system, plan)}, reverse=True)
+    for cost in costs:
+        complete = len(stage2) == cost * pattern_count(plan, cost)
+        if complete and (len(costs) == 1 or _has_period(stage2, cost // repeats)):
+            return stage1, stage2, cost // repeats, len(stage2) // cost
+    raise PlanError(
+        f"method 'paper' needs the whole training, and has {len(measurements)} of up to {plan.uses} "
+        "uses; finish the run, or use method 'refined'"
     )
-    beam_uses = next(changes, 0)
-    cost = beam_uses * (2 if is_differenced(system) else 1)
-    if not cost or len(stage2) != cost * pattern_count(plan, cost):
-        raise PlanError(
-            f"method 'paper' needs the whole training, and has {len(measurements)} of up to {plan.uses} "
-            "uses; finish the run, or use method 'refined'"
-        )
-    return stage1, stage2, beam_uses, len(stage2) // cost
+
+
+def _has_period(stage2: Sequence[Measurement], uses: int) -> bool:
+    """Whether each reflection lasts for `uses` probes, after which the beams come round again."""
+    probes = [each.probe for each in stage2]
+    return all(
+        np.array_equal(first.reflection, last.reflection)
+        for first, last in zip(probes[::uses], probes[uses - 1 :: uses], strict=True)
+    ) and all(
+        np.array_equal(probe.precoder, again.precoder) and np.array_equal(probe.combiner, again.combiner)
+        for probe, again in zip(probes[:uses], probes[uses : 2 * uses], strict=True)
+    )
 
 
 def _is_signal(system: System, sweep: Sweep, fit: PathFit, noise_var: float | None) -> bool:

@@ -122,7 +122,7 @@ def _associate(system: System, sweep: Sweep, outer: OuterAngles, differences: Re
 
 def _noise_left(sweep: Sweep, surface_gains: Complex, misfit: float, cosines: int) -> float:
     """Where there is room, each beam gets gains of its own, or errors in the outer angles count as noise."""
-    count = surface_gains.shape[1]
+    count = len(surface_gains.T)
     spare = sweep.samples - count * len(sweep.values) - cosines / 2
     if spare < sweep.samples / 4:
         return misfit / max(sweep.samples - count - cosines / 2, 1)

@@ -88,7 +88,7 @@ def _split_budget(
 ) -> tuple[int, int | None]:
     """Share `uses` in the proportions of the default plan, around whichever size is already fixed."""
     least = plan.paths or (1, 1)
-    least_stage1 = _least_stage1(system, least) if stage1 is None else stage1
+    least_stage1 = least_stage1_uses(system, least) if stage1 is None else stage1
     least_patterns = patterns or _least_patterns(system, least)
     needed = least_stage1 + least_patterns * pattern_cost(system, least)
     if uses < needed:
@@ -138,7 +138,7 @@ def _check_system(system: System, plan: Plan) -> None:
 
 
 def _checked_stage1(system: System, plan: Plan, counts: Counts) -> int | None:
-    least = _least_stage1(system, counts)
+    least = least_stage1_uses(system, counts)
     if not least:
         return 0
     if plan.stage1_uses is None:
@@ -166,7 +166,7 @@ def _checked_patterns(system: System, plan: Plan, counts: Counts) -> int | None:
     return patterns
 
 
-def _least_stage1(system: System, counts: Counts) -> int:
+def least_stage1_uses(system: System, counts: Counts) -> int:
     """As many samples as the effective channel has degrees of freedom, and its rank in every column."""
     rank = _rank(system, counts)
     uses = max(
@@ -184,7 +184,7 @@ def _default_stage1(system: System, counts: Counts) -> int:
     # A room's echoes are of higher rank than the switched channel, and have to be estimated too.
     entries *= 2 if system.static_path else 1
     uses = columns * _ceil(entries, columns * system.rx_chains) * sample_cost(system)
-    return min(max(uses, _least_stage1(system, counts)), _full_stage1(system))
+    return min(max(uses, least_stage1_uses(system, counts)), _full_stage1(system))
 
 
 def _full_stage1(system: System) -> int:

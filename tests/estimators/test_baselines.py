@@ -98,6 +98,7 @@ def test_anm_names_the_extra_when_cvxpy_is_absent(monkeypatch):
         (ULA, Plan("trice"), "give paths"),
         (replace(ULA, static_path=True), Plan("anm", (2, 2)), "no static path"),
         (UPA, Plan("anm", (2, 2)), "line"),
+        (replace(ULA, rx_chains=1), Plan("anm", (2, 2), stage1_uses=60), "at least 64"),
     ],
 )
 def test_a_baseline_refuses_what_it_was_not_made_for(system, plan, message):

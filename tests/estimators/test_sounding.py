@@ -148,6 +148,20 @@ def test_paper_and_refined_share_a_capture_and_the_others_refuse_it():
             estimate_channel(ULA, measurements[:count], plan, "paper")
 
 
+def test_half_of_stage_2_is_not_taken_for_a_whole_one_with_fewer_paths():
+    plan = Plan("paper", stage1_uses=64, stage2_patterns=16)
+    measurements = record(ULA, plan, drawn_fields(ULA, (2, 2), 0), 0.01)
+    assert len(measurements) == 96
+    with pytest.raises(PlanError, match="whole training"):
+        estimate_channel(ULA, measurements[:80], plan)
+
+
+def test_a_tiny_surface_may_repeat_a_pattern():
+    system, plan = System(line(1), line(1), line(2), irs_states=(*TWO_BITS, 0.1)), Plan("paper", uses=21)
+    fields = drawn_fields(system, (1, 1), 0)
+    assert nmse_db(estimate_channel(system, record(system, plan, fields), plan), fields) < -100
+
+
 def test_the_papers_method_runs_on_numpy_alone():
     script = (
         "import sys; from estimators import *; a = Array.linear(8);"
