@@ -49,6 +49,19 @@ def analyse_capture(
 ) -> Analysis:
     """Estimate again from the raw data, with another method or calibration if one is given."""
     capture = capture if isinstance(capture, Capture) else read_capture(capture)
+    analysis = unestimated(capture, calibration)
+    if capture.status == "complete":
+        return estimated(analysis, method)
+    try:
+        return estimated(analysis, method)
+    except PlanError as error:
+        if method is not None and analysis.measurements[Kind.TRAINING]:
+            raise
+        return replace(analysis, problem=str(error))
+
+
+def unestimated(capture: Capture, calibration: Calibration | None = None) -> Analysis:
+    """A capture's measurements, made again from the raw data."""
     header = capture.header
     if header.bench is None:
         if calibration:
@@ -62,14 +75,7 @@ def analyse_capture(
         analysis = aligned(
             header, frontend, [record for _, record in replayed(capture, frontend)], calibration
         )
-    if capture.status == "complete":
-        return estimated(analysis, method)
-    try:
-        return estimated(analysis, method)
-    except PlanError as error:
-        if method is not None and analysis.measurements[Kind.TRAINING]:
-            raise
-        return replace(analysis, problem=str(error))
+    return analysis
 
 
 def embedded_calibration(header: Header) -> Calibration | None:
