@@ -1,0 +1,79 @@
+"""A capture as one self-contained HTML page, with its figures also as PDF or SVG."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from sims.studies.style import journal_style
+from testbed.outputs import check_output, drafted, write_text
+from testbed.report import channel_figures, pattern_figures, signal_figures
+from testbed.report.findings import examine
+from testbed.report.page import page
+
+__all__ = ["write_report"]
+
+_FIGURES = {
+    "validation": channel_figures.validation,
+    "spectra": channel_figures.spectra,
+    "paths": channel_figures.paths,
+    "patterns": pattern_figures.patterns,
+    "sampling": pattern_figures.sampling,
+    "levels": signal_figures.levels,
+    "iq": signal_figures.iq,
+    "trace": signal_figures.trace,
+    "drift": signal_figures.drift,
+}
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+def write_report(
+    capture_path: str | Path,
+    out: str | Path,
+    *,
+    method: str | None = None,
+    figures: str | Path | None = None,
+    figure_format: str = "pdf",
+    overwrite: bool = False,
+) -> list[Path]:
+    """Estimate again from the raw data, and write the page. Returns the files written, the page first.
+
+    `figures` is a folder, which also gets each figure as a file of its own.
+    """
+    out, folder = Path(out), None if figures is None else Path(figures)
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(
+            f"{out}: a report's name must end in .html. For PDF or SVG figures, add --figures DIR"
+        )
+    if figure_format not in _UNDATED:
+        raise ValueError(f"figures are written as pdf or svg, not {figure_format!r}")
+    if folder and folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file. Give the name of a folder for the figures")
+    check_output(out, overwrite)
+    findings = examine(capture_path, method)
+    if out.exists() and out.samefile(findings.capture.path):
+        raise ValueError(f"{out} is the capture itself. Choose another name")
+
+    with journal_style():
+        plates = {name: plate for name, draw in _FIGURES.items() if (plate := draw(findings))}
+        files = {name: folder / f"{name}.{figure_format}" for name in plates} if folder else {}
+        for file in files.values():
+            file.parent.mkdir(parents=True, exist_ok=True)
+            check_output(file, overwrite)
+        with matplotlib.rc_context({"svg.fonttype": "path"}):  # the reader may lack the font
+            images = {name: (_rendered(plate.figure, "svg"), plate.caption) for name, plate in plates.items()}
+        for name, file in files.items():
+            with drafted(file) as draft:
+                draft.write_bytes(_rendered(plates[name].figure, figure_format))
+    write_text(out, page(findings, images))
+    return [out, *files.values()]
+
+
+def _rendered(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=300, metadata=_UNDATED[kind])
+    figure.set_layout_engine("none")  # laying out is the slow part, and once is enough
+    return buffer.getvalue()

@@ -1,0 +1,157 @@
+"""Figures of the estimate: its predictions against measurements, the angle spectra, and the paths."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from estimators import Array, Path, System
+from estimators.arrays import Real
+from estimators.checks import decibels
+from estimators.spectra import angle_spectra
+from sims.studies.style import WIDTH
+from testbed.capture.schema import Kind
+from testbed.report.findings import Findings
+from testbed.report.plates import BLUE, GREEN, ORANGE, Plate, legend_below, mark, panels, power_db
+
+_ENDS = {
+    "tx": ("departure", "TX departure"),
+    "irs": ("difference", "IRS difference"),
+    "rx": ("arrival", "RX arrival"),
+}
+_MOST_MEASUREMENTS = 1024  # in a spectrum
+_RANGE_DB = 30.0
+
+
+def validation(findings: Findings) -> Plate | None:
+    analysis, estimate = findings.analysis, findings.analysis.estimate
+    if not estimate or not estimate.channel.irs.any() or not (fresh := analysis.validation(estimate)):
+        return None
+    aimed = bool(analysis.measurements[Kind.DESIGNED] and analysis.measurements[Kind.RANDOM])
+    figure, (left, *right) = panels(1 + aimed, 3.1, WIDTH if aimed else WIDTH / 2)
+    unit = np.sqrt(np.mean(np.abs(fresh.measured) ** 2)) or 1.0
+    for part, label, colour, marker in (
+        (np.real, "real part", GREEN, "^"),
+        (np.imag, "imaginary part", BLUE, "o"),
+    ):
+        x, y = part(fresh.predicted) / unit, part(fresh.measured) / unit
+        mark(left, x, y, Kind.VALIDATION, label=label, color=colour, marker=marker, markersize=3.4, alpha=0.8)
+    left.set(
+        xlabel="Predicted (rms = 1)", ylabel="Measured", title=f"Fresh probes: NMSE {_db(fresh.nmse_db)}"
+    )
+    caption = "Observations that the fit did not see, less the part that the surface does not switch."
+    for axes in right:
+        unit = np.mean([_power(each.observation) for each in analysis.measurements[Kind.RANDOM]]) or 1.0
+        for kind, size in ((Kind.RANDOM, 3.4), (Kind.DESIGNED, 5.5)):
+            group = analysis.measurements[kind]
+            x = power_db([_power(estimate.channel.predict(each.probe)) / unit for each in group])
+            mark(
+                axes, x, power_db([_power(each.observation) / unit for each in group]), kind, markersize=size
+            )
+        title = f"Beamforming: gain {_db(findings.summary['beamforming_gain_db'])}"
+        axes.set(xlabel="Predicted power (dB)", ylabel="Measured power (dB)", title=title)
+        caption += " Right: power under the run's designed beams, over the mean of the random patterns."
+    for axes in figure.axes:
+        ends = (*axes.get_xlim(), *axes.get_ylim())
+        axes.set(xlim=(min(ends), max(ends)), ylim=(min(ends), max(ends)))
+        axes.axline((min(ends),) * 2, slope=1, color="0.5", linewidth=0.6, zorder=1.8)
+        axes.legend(loc="upper left", handletextpad=0.2)
+    return Plate(figure, f"{caption} A perfect prediction lies on the diagonal.")
+
+
+def spectra(findings: Findings) -> Plate | None:
+    system, training = findings.analysis.system, findings.analysis.measurements[Kind.TRAINING]
+    chosen = np.sort(np.random.default_rng(0).permutation(len(training))[:_MOST_MEASUREMENTS])
+    found = angle_spectra(system, [training[index] for index in chosen])
+    if not found:
+        return None
+    rows = 1 if len(found) <= 3 else 2
+    columns = -(-len(found) // rows)
+    figure = Figure((WIDTH, 0.6 + 1.8 * rows), layout="constrained")
+    floor = min(max(min(float(each.power_db.min()) for each in found) - 2, -45.0), -10.0)
+    for index, spectrum in enumerate(sorted(found, key=lambda each: list(_ENDS).index(each.array))):
+        axes, (end, title) = figure.add_subplot(rows, columns, index + 1), _ENDS[spectrum.array]
+        array: Array = getattr(system, spectrum.array)
+        axes.plot(spectrum.cosines, spectrum.power_db, color=BLUE, linewidth=0.9, label="matched filter")
+        if len(at := _cosines(findings.paths, end, array)[:, spectrum.axis]):
+            axes.vlines(at, floor, 0, color=ORANGE, linewidth=0.7, alpha=0.8, label="estimated path")
+        if len(at := _cosines(_notable(findings.true_paths), end, array)[:, spectrum.axis]):
+            axes.plot(at, np.full(len(at), -floor / 25), "v", color="0.15", mew=0, ms=4.5, label="true path")
+        axes.set(xlabel=f"{title}, {'uv'[spectrum.axis]}", xlim=_period(array, spectrum.axis))
+        axes.set(ylim=(floor, -floor / 11), ylabel="" if index % columns else "Power (dB)")
+    legend_below(figure)
+    caption = "Matched-filter spectra of the training, against direction cosine. They need no estimator, "
+    caption += "and resolve less than one does."
+    return Plate(
+        figure, caption + (f" From {len(chosen)} of its probes." if len(chosen) < len(training) else "")
+    )
+
+
+def paths(findings: Findings) -> Plate | None:
+    if not (estimated := findings.paths):
+        return None
+    system, truth = findings.analysis.system, _notable(findings.true_paths)
+    axes_of = {name: [(name, axis) for axis in getattr(system, name).axes] for name in _ENDS}
+    outer = axes_of["tx"] + axes_of["rx"]
+    views = [axes_of["irs"], *([outer] if len(outer) <= 2 else [axes_of["tx"], axes_of["rx"]])]
+    views = [view for view in views if view]
+    figure, drawn = panels(len(views), 3.1, WIDTH if len(views) > 1 else WIDTH * 0.6)
+    gains = _relative_gains(estimated)
+    colours = ScalarMappable(Normalize(min(gains.min(), -10), 0), "viridis_r")
+    for axes, view in zip(drawn, views, strict=True):
+        x, y = _coordinates(estimated, view, system)
+        if len(view) == 1:
+            axes.set(
+                ylabel="Gain over the strongest (dB)",
+                ylim=(min(gains.min(), _relative_gains(truth or estimated).min()) - 6, 2),
+            )
+            axes.vlines(x, axes.get_ylim()[0], y, color="0.6", linewidth=0.7)
+        axes.scatter(x[::-1], y[::-1], 22, colours.to_rgba(gains[::-1]), ec="0.15", lw=0.4, zorder=3)
+        if truth:
+            x, y = _coordinates(truth, view, system)
+            axes.plot(x, y, "o", color="0.15", mfc="none", mew=0.6, markersize=8.5, label="true path")
+        for (name, axis), letter in zip(view, "xy", strict=False):
+            label, limits = f"{_ENDS[name][1]}, {'uv'[axis]}", _period(getattr(system, name), axis)
+            axes.set(**{f"{letter}label": label, f"{letter}lim": np.multiply(limits, 1.05)})
+    figure.colorbar(colours, ax=drawn, label="Estimated path's gain (dB)", aspect=28)
+    legend_below(figure)
+    caption = "The estimated paths. At the surface, only the direction that leaves less the one that arrives "
+    caption += "can be measured, and only within the period that the elements' spacing gives."
+    return Plate(
+        figure, caption + (f" Rings are the scene's paths, down to {_RANGE_DB:g} dB." if truth else "")
+    )
+
+
+def _coordinates(found: Sequence[Path], view: Sequence[tuple[str, int]], system: System) -> list[Real]:
+    """Two direction cosines, or one and the gain."""
+    cosines = [_cosines(found, _ENDS[name][0], getattr(system, name))[:, axis] for name, axis in view]
+    return [*cosines, _relative_gains(found)][:2]
+
+
+def _cosines(found: Sequence[Path], end: str, array: Array) -> Real:
+    return array.wrap(np.reshape([getattr(path, end) for path in found], (-1, 2)))
+
+
+def _relative_gains(found: Sequence[Path]) -> Real:
+    gains = np.array([decibels(abs(path.gain) ** 2) for path in found])
+    return np.asarray(gains - gains.max(initial=-np.inf))
+
+
+def _notable(found: Sequence[Path]) -> list[Path]:
+    return [path for path, gain in zip(found, _relative_gains(found), strict=True) if gain > -_RANGE_DB]
+
+
+def _period(array: Array, axis: int) -> tuple[float, float]:
+    return -0.5 / array.spacing[axis], 0.5 / array.spacing[axis]
+
+
+def _power(observation: np.ndarray) -> float:
+    return float(np.vdot(observation, observation).real)
+
+
+def _db(value: float) -> str:
+    return f"{value:.1f} dB".replace("-", "−")

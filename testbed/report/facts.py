@@ -1,0 +1,110 @@
+"""The bench and the provenance of a capture, as rows of a name and a value."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+from estimators import Array, Network
+from testbed.bench.schema import Bench
+from testbed.capture.schema import FORMAT_VERSION, Kind
+from testbed.report.findings import Findings
+from testbed.report.plates import KINDS
+from testbed.runs import software_versions
+
+Rows = Iterator[tuple[str, str]]
+
+
+def carrier_of(findings: Findings) -> str | None:
+    hertz = findings.bench.carrier if findings.bench else findings.capture.header.labels.get("carrier_hz")
+    return f"{hertz / 1e9:.9g} GHz" if isinstance(hertz, int | float) else None
+
+
+def moment(when: datetime) -> str:
+    return f"{when.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def bench_rows(findings: Findings) -> Rows:
+    header, bench, calibration = findings.capture.header, findings.bench, findings.analysis.calibration
+    system, plan = header.system, header.plan
+    if carrier := carrier_of(findings):
+        yield "Carrier", carrier
+    yield "Transmitter", _side(system.tx, system.tx_chains, system.tx_network)
+    yield "Receiver", _side(system.rx, system.rx_chains, system.rx_network)
+    states = "any phase" if system.states is None else f"{len(system.states)} states"
+    lumped = ", switched in rows or columns" if system.irs_lumped else ""
+    yield "Surface", f"{_grid(system.irs, 'elements')}, {states}{lumped}"
+    if bench and header.backend != "direct":
+        yield from _link_rows(findings, bench)
+        yield "Settling time", f"{header.dwell_ms:g} ms"
+        yield "Calibration", f"made {moment(calibration.created)}" if calibration else "none"
+    if bench and header.scene:
+        yield "Emulated noise", f"{bench.emulation.pnr:g} dB PNR, at the bench file's own level"
+    paths = "{} × {} paths assumed".format(*plan.paths) if plan.paths else "path counts found from the data"
+    static = "with" if system.static_path else "no"
+    yield "Model", f"{paths}; {static} static path"
+    if bench:
+        yield "Training", f"{plan.method}, seed {plan.seed}"
+    counts = {kind: findings.capture.kinds.count(kind) for kind in Kind}
+    yield (
+        "Probes",
+        ", ".join(f"{KINDS[kind][0]}: {count}" for kind, count in counts.items() if count) or "none",
+    )
+
+
+def provenance_rows(findings: Findings) -> Rows:
+    capture, header = findings.capture, findings.capture.header
+    with capture.path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    yield (
+        "Capture",
+        f"{capture.path.name}, {capture.path.stat().st_size / 1e6:.1f} MB, format {FORMAT_VERSION}",
+    )
+    yield "SHA-256", digest
+    yield "Created", moment(header.created)
+    if header.bench:
+        yield "Bench", header.bench.source + (" (built in)" if header.bench.is_built_in else "")
+        if changes := [f"{key} = {_plain(value)}" for key, value in header.bench.changes.items()]:
+            yield "Changes to it", ", ".join(changes)
+    yield from ((str(name), _plain(value)) for name, value in header.labels.items() if value is not None)
+    if header.software:
+        yield "Recorded with", ", ".join(f"{name} {number}" for name, number in header.software.items())
+    yield "Report", f"estimated again from the capture by irs-testbed {software_versions()['irs-testbed']}"
+
+
+def _link_rows(findings: Findings, bench: Bench) -> Rows:
+    if vna := bench.vna:
+        gate = ", gated from {:g} to {:g} ns".format(*vna.gate_ns) if vna.gate_ns else ""
+        sweep = f"{vna.points} points over {vna.span / 1e6:g} MHz, {vna.bandwidth / 1e3:g} kHz IF bandwidth"
+        yield "Network analyser", f"{vna.power:g} dBm, {sweep}{gate}"
+    if radio := bench.radio:
+        sampling = f"{radio.samples} samples at {radio.sample_rate / 1e6:g} MS/s"
+        yield "Radio", f"tuned to {bench.radio_hz / 1e9:.9g} GHz, {sampling}"
+        if shot := findings.shots.get(Kind.TRAINING):
+            yield "Gains", f"TX {shot.tx_gain_db:g} dB, RX {shot.rx_gain_db:g} dB"
+    if generator := bench.generator:
+        yield "Converters' LO", f"{generator.frequency / 1e9:.9g} GHz, {generator.power:g} dBm"
+
+
+def _side(array: Array, chains: int, network: Network) -> str:
+    if array.size == 1:
+        return "one antenna"
+    if network.phase_bits == 0:
+        return f"{_grid(array, 'antennas')}, fully digital"
+    layout = "fully connected" if network.connections is None else "in subarrays"
+    bits = f", {network.phase_bits}-bit phase shifters" if network.phase_bits else ""
+    return f"{_grid(array, 'antennas')}, {chains} chain{'s' * (chains > 1)} {layout}{bits}"
+
+
+def _grid(array: Array, things: str) -> str:
+    counts = " × ".join(str(array.shape[axis]) for axis in array.axes) or "1"
+    spacings = " × ".join(dict.fromkeys(f"{array.spacing[axis]:.3g}" for axis in array.axes))
+    return f"{counts} {things}" + (f" at {spacings} λ" if spacings else "")
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, float) and math.isfinite(value):
+        return f"{value:.12g}"
+    return "unset" if value is None else str(value)

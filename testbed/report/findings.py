@@ -1,0 +1,75 @@
+"""All that a report says of a capture, worked out once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path as FilePath
+
+from estimators import Measurement, Path
+from sims.studies.direct import true_paths
+from testbed.analysis import Analysis, analyse_capture, unestimated
+from testbed.bench.schema import Bench
+from testbed.capture.reader import Capture, read_capture
+from testbed.capture.schema import Kind
+from testbed.links.readings import Shot
+from testbed.preflight import CheckError
+from testbed.summary import Summary, summarise
+from testbed.truth import embedded_scene
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """`shots` holds the strongest raw capture of each kind. `backoffs` counts those with reduced pilots."""
+
+    capture: Capture
+    analysis: Analysis
+    summary: Summary
+    shots: dict[Kind, Shot]
+    backoffs: int
+
+    @property
+    def bench(self) -> Bench | None:
+        file = self.capture.header.bench
+        return file.bench if file else None
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return self.analysis.estimate.paths if self.analysis.estimate else ()
+
+    @cached_property
+    def true_paths(self) -> tuple[Path, ...]:
+        scene = embedded_scene(self.capture.header)
+        return true_paths(scene, self.analysis.system) if scene else ()
+
+    @cached_property
+    def in_order(self) -> Sequence[Measurement]:
+        """A measurement for each of `capture.kinds`."""
+        remaining = {kind: iter(group) for kind, group in self.analysis.measurements.items()}
+        return [next(remaining[kind]) for kind in self.capture.kinds]
+
+
+def examine(path: str | FilePath, method: str | None) -> Findings:
+    """A capture that gives no estimate is examined too: its signals may show why."""
+    capture = read_capture(path)
+    try:
+        analysis = analyse_capture(capture, method)
+    except CheckError as error:
+        analysis = replace(unestimated(capture), problem=str(error))
+    summary, stored = summarise(capture.status, analysis, capture.path), capture.result or {}
+    # The run's warnings about the bench still hold. Those about its estimate have just been made again.
+    logged = tuple(text for _, text in capture.events)
+    summary["warnings"][:0] = [text for text in stored.get("warnings", ()) if text.startswith(logged)]
+    summary["error"] = stored.get("error")
+
+    strongest: dict[Kind, tuple[float, Shot]] = {}
+    backoffs = 0
+    for row, record in zip(capture.rows(), analysis.records, strict=False):
+        assert row.shot is not None
+        backoffs += row.shot.backoff > 0
+        if row.kind not in strongest or record.reading.power > strongest[row.kind][0]:
+            strongest[row.kind] = record.reading.power, row.shot
+    return Findings(
+        capture, analysis, summary, {kind: shot for kind, (_, shot) in strongest.items()}, backoffs
+    )

@@ -1,0 +1,206 @@
+"""A report's HTML. Every piece of text goes through `_text`, and nothing is fetched or run."""
+
+from __future__ import annotations
+
+import base64
+import html
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+from testbed.cli import printable
+from testbed.figures_of_merit import PATH_COLUMNS, path_rows, result_rows
+from testbed.report.checks import checks_of
+from testbed.report.facts import bench_rows, carrier_of, moment, provenance_rows
+from testbed.report.findings import Findings
+
+Images = Mapping[str, tuple[bytes, str]]  # each figure's SVG and caption, by name
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_ORIGINS = {
+    "emulated": "The devices were emulated. These are simulated signals, taken through the real drivers: "
+    "no hardware was measured.",
+    "direct": "The scene was simulated and evaluated directly, with ideal devices: no hardware was measured.",
+}
+_MOST_PATHS = 16
+_PIXELS_PER_POINT = 1.62
+
+
+def page(findings: Findings, images: Images) -> str:
+    numbered = iter(range(1, len(images) + 1))
+
+    def figures(*names: str) -> str:
+        return "".join(_figure(name, next(numbered), *images[name]) for name in names if name in images)
+
+    sections = {
+        "Result": _result(findings),
+        "Checks": _checks(findings),
+        "Predicted against measured": figures("validation"),
+        "Paths": _paths(findings) + figures("paths"),
+        "Spectra": figures("spectra"),
+        "Patterns": figures("patterns", "sampling"),
+        "IQ quality" if "iq" in images else "Signal quality": figures("levels", "iq", "trace"),
+        "Phase drift": figures("drift"),
+        "Bench": _facts(bench_rows(findings)) + _devices(findings),
+        "Events": _events(findings),
+        "Provenance": _facts(provenance_rows(findings)) + _files(findings),
+    }
+    present = {title: body for title, body in sections.items() if body}
+    links = "".join(f'<a href="#{_anchor(title)}">{title}</a>' for title in present)
+    body = "\n".join(
+        f'<section id="{_anchor(title)}"><h2>{title}</h2>\n{body}</section>'
+        for title, body in present.items()
+    )
+    title = _text(findings.bench.name if findings.bench else findings.capture.path.stem)
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<title>{title}: IRS channel sounding</title>
+<style>
+{Path(__file__).with_name("page.css").read_text(encoding="utf-8")}</style>
+</head>
+<body>
+<header><p class="kind">IRS channel sounding</p><h1>{title}</h1>
+<p class="lead">{_text(_lead(findings))}</p>
+{_notices(findings)}<nav>{links}</nav></header>
+{body}
+</body>
+</html>
+"""
+
+
+def _lead(findings: Findings) -> str:
+    summary, header = findings.summary, findings.capture.header
+    origin = "measured on hardware" if header.backend == "hardware" else "simulated"
+    parts = (
+        carrier_of(findings),
+        f"method {summary['method']}",
+        f"{summary['channel_uses']} channel uses",
+        origin if findings.bench else "imported data",
+        moment(header.created),
+    )
+    return " · ".join(filter(None, parts))
+
+
+def _notices(findings: Findings) -> str:
+    summary, header = findings.summary, findings.capture.header
+    notices = [("note", _ORIGINS[header.backend])] if header.backend in _ORIGINS else []
+    if summary["status"] == "partial":
+        notices.append(
+            ("warn", "The run did not finish. This is a partial capture, and what follows from it.")
+        )
+    if error := summary["error"]:
+        notices.append(("fail", f"The run failed: {error}" if summary["status"] == "failed" else error))
+    if findings.bench and summary["method"] != header.plan.method:
+        text = f"The run used {header.plan.method}, which chose the probes and any designed pattern."
+        notices.append(("note", f"{text} This report estimates with {summary['method']}."))
+    warnings = [
+        text for text in summary["warnings"] if text.removeprefix("no estimate: ") not in (error or "")
+    ]
+    notices += [("warn", f"Warning: {text}") for text in warnings]
+    return "".join(f'<p class="notice {kind}">{_text(text)}</p>\n' for kind, text in notices)
+
+
+def _result(findings: Findings) -> str:
+    cards = "".join(
+        f"<div><dt>{_text(name)}</dt><dd><strong>{_number(value)}</strong>{_number(note)}</dd></div>\n"
+        for name, value, note in result_rows(findings.summary)
+    )
+    if not cards:
+        return "<p>There is no estimate.</p>"
+    return (
+        f'<dl class="cards">{cards}</dl><p class="aside">NMSE is the power of the error over that of the '
+        "part of the channel that the surface switches. Beamforming gain is the power received with the "
+        "designed pattern over the mean of random patterns, under the same beams.</p>"
+    )
+
+
+def _checks(findings: Findings) -> str:
+    rows = (
+        (f'<span class="mark {outcome}">{outcome}</span>', _text(name), _number(found), _number(limit))
+        for outcome, name, found, limit in checks_of(findings)
+    )
+    return _table(("", "check", "found", "limit"), rows)
+
+
+def _paths(findings: Findings) -> str:
+    if not (rows := path_rows(findings.summary)):
+        return ""
+    kept = [index for index in range(len(PATH_COLUMNS)) if any(row[index] != "-" for row in rows)]
+    head = ["", *(PATH_COLUMNS[index] for index in kept)]
+    cells = [[str(rank), *(_number(row[index]) for index in kept)] for rank, row in enumerate(rows, 1)]
+    to, away = findings.summary["path_counts"]
+    text = (
+        f"<p>{to:d} to the surface × {away:d} from it, strongest first. Directions are cosines (u, v), "
+        f"with any standard errors.</p>{_table(head, cells[:_MOST_PATHS], 'numbers')}"
+    )
+    weaker = cells[_MOST_PATHS:]
+    return text + (_folded(f"{len(weaker)} weaker paths", _table(head, weaker, "numbers")) if weaker else "")
+
+
+def _devices(findings: Findings) -> str:
+    addresses = findings.bench.addresses if findings.bench else {}
+    rows = [
+        map(_text, (name, each.get("model", ""), each.get("serial", ""), addresses.get(name, "")))
+        for name, each in findings.capture.header.devices.items()
+    ]
+    return _table(("device", "model", "serial", "address"), rows) if rows else ""
+
+
+def _events(findings: Findings) -> str:
+    events = [(moment(datetime.fromtimestamp(when, UTC)), text) for when, text in findings.capture.events]
+    return _facts(events) if events else "<p>Nothing was logged: no fault, retry or notice.</p>"
+
+
+def _files(findings: Findings) -> str:
+    header = findings.capture.header
+    texts = {"Bench file": header.bench and header.bench.text, "Scene file": header.scene}
+    return "".join(
+        _folded(name, "<pre>{}</pre>".format("\n".join(map(_text, text.expandtabs().splitlines()))))
+        for name, text in texts.items()
+        if text
+    )
+
+
+def _figure(name: str, number: int, svg: bytes, caption: str) -> str:
+    points = re.search(rb'width="([\d.]+)pt"', svg)
+    assert points is not None
+    return (
+        f'<figure id="figure-{name}"><img alt="Figure {number}: {name}" '
+        f'width="{float(points[1]) * _PIXELS_PER_POINT:.0f}" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">\n'
+        f"<figcaption><b>Figure {number}.</b> {_text(caption)}</figcaption></figure>\n"
+    )
+
+
+def _table(head: Sequence[str], rows: Iterable[Iterable[str]], kind: str = "") -> str:
+    """The cells are HTML already."""
+    body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>\n" for row in rows)
+    titles = "".join(f"<th>{_text(title)}</th>" for title in head)
+    return f'<div class="wide"><table class="{kind}"><thead><tr>{titles}</tr></thead>\n{body}</table></div>\n'
+
+
+def _facts(rows: Iterable[tuple[str, str]]) -> str:
+    entries = "".join(f"<dt>{_text(name)}</dt><dd>{_text(value)}</dd>\n" for name, value in rows)
+    return f'<dl class="facts">{entries}</dl>\n'
+
+
+def _folded(title: str, content: str) -> str:
+    return f"<details><summary>{_text(title)}</summary>{content}</details>\n"
+
+
+def _anchor(title: str) -> str:
+    return title.lower().replace(" ", "-")
+
+
+def _number(text: str) -> str:
+    """A line may not break between a figure and its unit."""
+    return re.sub(r"(\S+ (?:dB|±\S+))(?=[,;]|$)", r'<span class="whole">\1</span>', _text(text))
+
+
+def _text(value: object) -> str:
+    return html.escape(printable(value))
