@@ -124,6 +124,8 @@ def _judge(estimate: Estimate, summary: Summary) -> tuple[str, list[str]]:
         noisy = floor is not None and floor > validation - 3
         cause = "noise hides whether it is right" if noisy else "do not rely on it"
         advice = "Raise the TX level" if noisy else "Try --method adaptive with more --uses, or a calibration"
+        if summary["bench"] is None and not noisy:
+            advice = "Check the import's --order, --states and --carrier, and that the phase did not drift"
         warning = f"the estimate predicts fresh probes to only {validation:.1f} dB: {cause}. {advice}"
         return "unchecked" if noisy else "poor fit", [warning]
     if estimate.verdict == "poor fit":

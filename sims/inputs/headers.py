@@ -13,8 +13,8 @@ from sims.inputs.errors import InputError, closest, fold, quoted
 _DELIMITERS = ",;\t| "
 _SEARCHED_LINES = 200
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
-# A spreadsheet's error values, such as #N/A and #REF!, are cells and not comments.
-_COMMENT = re.compile(r' *"?(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```)')
+# A spreadsheet's error values, such as #N/A and #REF!, are cells and not comments. So is a #0X pattern.
+_COMMENT = re.compile(r' *"?(#(?!N/A|NV\b|0[xX][0-9a-fA-F]{4}|[A-Z/0]+[!?])|%|//|```)')
 
 
 @dataclass(frozen=True)

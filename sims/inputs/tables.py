@@ -139,7 +139,11 @@ def parse_table(
 ) -> Table:
     """As `read_table`, from text. `source` names it in messages."""
     lines = tidy(text).split("\n")
-    header = find_header(lines, source, choices, optional)
+    return table_below(find_header(lines, source, choices, optional), lines, source, max_rows)
+
+
+def table_below(header: Header, lines: Sequence[str], source: str, max_rows: int = MAX_ROWS) -> Table:
+    """The rows under a header that is already found."""
     width = max(index for index, name in enumerate(header.names, 1) if name)
     if width > MAX_COLUMNS:
         raise InputError(f"{source}: {width:,} columns, and the limit is {MAX_COLUMNS:,}")

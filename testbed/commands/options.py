@@ -25,13 +25,15 @@ def add_bench(parser: argparse._ActionsContainer, default: str | None = "paper-u
     )
 
 
-def add_seed(parser: argparse.ArgumentParser) -> None:
+def add_seed(
+    parser: argparse._ActionsContainer, purpose: str = "of the probes, and an emulated scene and noise"
+) -> None:
     parser.add_argument(
         "--seed",
         type=_seed,
         default=0,
         metavar="N",
-        help="of the probes, and an emulated scene and noise (default: 0)",
+        help=f"{purpose} (default: 0)",
     )
 
 
