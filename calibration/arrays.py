@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calibration.rig import Codes, Rig, broadside, rms, shrunk
 from calibration.tables import HARMONICS, ArrayTable, Calibration, Check, code_phasors, usable_codes
@@ -18,10 +19,11 @@ from drivers.roles import Integers
 from estimators.arrays import Complex
 from estimators.checks import decibels
 
-_CAPTURES_PER_ANTENNA = 20
+_CAPTURES_PER_ANTENNA = 24
 _LEAST_CAPTURES = 96
 _OFF_SHARE = 0.15  # without it, leakage that does not turn with the code could be on any antenna
 
+Mask = NDArray[np.bool_]
 Respond = Callable[[Sequence[Integers]], Complex]
 
 
@@ -55,14 +57,10 @@ def calibrate_arrays(rig: Rig, calibration: Calibration, rng: np.random.Generato
 
 
 def _measure_side(
-    respond: Respond, wired: np.typing.NDArray[np.bool_], usable: Integers, rng: np.random.Generator
+    respond: Respond, wired: Mask, usable: Integers, rng: np.random.Generator
 ) -> tuple[ArrayTable, float]:
     """The table, and its relative rms error."""
-    common = code_phasors()
-    swept = respond([np.where(wired, code, -1) for code in usable])
-    template = np.mean(swept * common[usable, None, None].conj(), axis=0)
-    common[usable] = np.sum(swept * template.conj(), axis=(1, 2)) / np.vdot(template, template)
-
+    common, template = _common_table(respond, wired, usable)
     count = max(_CAPTURES_PER_ANTENNA * int(wired.sum(axis=0).max()), _LEAST_CAPTURES)
     codes = rng.choice(usable, (count, *wired.shape))
     if len(usable) > 1:
@@ -91,9 +89,20 @@ def _measure_side(
     )
 
 
-def _checks(
-    side: str, table: ArrayTable, wired: np.typing.NDArray[np.bool_], usable: Integers, error: float
-) -> list[Check]:
+def _common_table(respond: Respond, wired: Mask, usable: Integers) -> tuple[Complex, Complex]:
+    """What all shifters share, such as bits that do nothing, and the response that they have at code 0.
+
+    The codes are swept up and then down, and the difference between the two shows the noise.
+    """
+    common, order = code_phasors(), np.concatenate([usable, usable[::-1]])
+    swept = respond([np.where(wired, code, -1) for code in order]) / common[order, None, None]
+    template = swept.mean(axis=0)
+    up, down = np.split(np.sum(swept * template.conj(), axis=(1, 2)) / np.vdot(template, template), 2)
+    common[usable] *= 1 + shrunk((up + down[::-1]) / 2 - 1, rms(up - down[::-1]) ** 2 / 4)
+    return common, template
+
+
+def _checks(side: str, table: ArrayTable, wired: Mask, usable: Integers, error: float) -> list[Check]:
     elements = table.elements[wired]
     gains_db = 20 * np.log10(np.maximum(np.abs(elements), 1e-9))
     chains = table.elements.sum(axis=0) / wired.sum(axis=0)

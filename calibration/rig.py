@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from drivers.roles import Integers
 from estimators import System
@@ -70,5 +71,5 @@ def shrunk(deviations: Complex, noise_var: float) -> Complex:
     return deviations * (1 - noise_var / power) if power > noise_var else deviations * 0
 
 
-def rms(values: np.typing.ArrayLike) -> float:
+def rms(values: ArrayLike) -> float:
     return float(np.sqrt(np.mean(np.abs(np.asarray(values)) ** 2)))

@@ -11,11 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Complex, Real
+from estimators.arrays import Complex
 
 PERIOD = 256
+
 _BAND = np.arange(3, 99)  # inside the flat part of a radio's filters
 _GUARD_EVERY = 6  # these tones stay empty, to show distortion
+_SURE = 60.0  # a correlation this far over the noise is never taken at the wrong delay
 
 
 def make_pilots(chains: int, rms: float) -> Complex:
@@ -33,13 +35,15 @@ def make_pilots(chains: int, rms: float) -> Complex:
 
 @dataclass(frozen=True, eq=False)
 class Correlation:
-    """`response` is `(rx chains, tx chains)`, and each of its columns has noise of covariance `noise_cov`.
+    """`response` is `(rx chains, tx chains)`, and each of its columns has errors of covariance `noise_cov`.
 
-    `distortion` is the power that repeats with the pilots but is not them, beyond noise, over their power.
+    That covers the chance that a weak capture was read at the wrong delay. `sample_noise` is the noise power
+    of one sample. `distortion` is the power that repeats with the pilots but is not them, over theirs.
     """
 
     response: Complex
     noise_cov: Complex
+    sample_noise: float
     distortion: float
 
 
@@ -51,24 +55,24 @@ class Correlator:
         # What rounding to DAC counts spills on other tones is not part of a pilot.
         own = np.abs(spectra) > 0.5 * np.abs(spectra).max()
         self._tones = np.flatnonzero(own.any(axis=0))
-        self._guards = np.setdiff1d(np.concatenate([_BAND, PERIOD - _BAND]), self._tones)
-        self._energy = np.sum(np.abs(spectra * own) ** 2, axis=1)
-        self._matched = (spectra * own).conj() / self._energy[:, None]
+        self._guards = np.array(sorted({*_BAND, *(PERIOD - _BAND)} - {*self._tones}))
+        energies = np.sum(np.abs(spectra * own) ** 2, axis=1)
+        self._energy = float(energies.mean())
+        self._matched = (spectra * own).conj() / energies[:, None]
+        self._spill = float(np.mean(np.abs(spectra[:, self._guards]) ** 2) * PERIOD / self._energy)
         self._slope = 2j * np.pi * np.fft.fftfreq(PERIOD)
-        self._spill = float(np.mean(np.abs(spectra[:, self._guards]) ** 2) * PERIOD / self._energy.mean())
+        self._derivatives = self._slope[:, None] ** np.arange(3)
+        self._halves = np.exp(self._slope * [[0], [0.5]])
 
     def correlate(self, samples: Complex) -> Correlation:
         """Recover the timing from `(rx chains, periods * PERIOD)` samples, and correlate at it."""
-        spectra = _period_spectra(samples)
-        return self._correlate_at(spectra, self._delay(spectra.mean(axis=1)))
+        return self._correlate(_period_spectra(samples), timed_by=slice(None))
 
     def correlate_against(self, samples: Complex, reference: Complex) -> Correlation:
         """Take timing, frequency and phase from a chain that is cabled to TX chain 0."""
         offset = self.frequency_offset(reference[None])[0]
         spectra = _period_spectra(_shifted(np.vstack([samples, reference]), offset))
-        both = self._correlate_at(spectra, self._delay(spectra[-1:].mean(axis=1)))
-        turn = np.exp(-1j * np.angle(both.response[-1, 0]))
-        return Correlation(both.response[:-1] * turn, both.noise_cov[:-1, :-1], both.distortion)
+        return self._correlate(spectra, timed_by=slice(-1, None))
 
     def frequency_offset(self, samples: Complex) -> tuple[float, float]:
         """The pilots' offset in cycles a sample, and their peak's power over the mean of all others.
@@ -84,54 +88,59 @@ class Correlator:
             power = np.abs(np.fft.ifft(mean[rolls] * self._matched[0])) ** 2
             tone = int(np.argmax(power.max(axis=1)))
             best = max(best, (float(power.max() / max(power.mean(), 1e-300)), tone + fraction))
-            if best[0] > PERIOD / 4:
+            if best[0] > PERIOD / 8:
                 break
         spectra = _period_spectra(_shifted(strongest, best[1] / PERIOD))
-        aligned = spectra[0] * np.exp(self._slope * self._delay(spectra.mean(axis=1)))
+        aligned = spectra[0] * np.exp(self._slope * self._delay(spectra.mean(axis=1))[0])
         offset = (best[1] + _turn_per_period(aligned @ self._matched.T)) / PERIOD
         return (offset + 0.5) % 1 - 0.5, best[0]
 
-    def _delay(self, mean: Complex) -> float:
-        """The delay, in samples and fractions of one, at which the pilots explain the most."""
-        matched = (mean[:, None, :] * self._matched).reshape(-1, PERIOD)
-        halves = np.fft.ifft(np.stack([matched, matched * np.exp(self._slope / 2)], axis=-1), axis=1)
-        delay = float(np.argmax(np.sum(halves.real**2 + halves.imag**2, axis=0))) / 2
-        derivatives = self._slope[:, None] ** np.arange(3)
-        for _ in range(3):  # Newton's method on the correlation's power
-            value, first, second = ((matched * np.exp(self._slope * delay)) @ derivatives).T
-            bend = (np.vdot(value, second) + np.vdot(first, first)).real
-            if bend >= 0:
-                break
-            delay -= min(max(np.vdot(value, first).real / bend, -0.3), 0.3)
-        return delay
-
-    def _correlate_at(self, spectra: Complex, delay: float) -> Correlation:
+    def _correlate(self, spectra: Complex, timed_by: slice) -> Correlation:
         chains, periods, _ = spectra.shape
-        mean = spectra.mean(axis=1)
-        response = (mean * np.exp(self._slope * delay)) @ self._matched.T
+        mean = spectra.sum(axis=1) / periods
         # Noise is what differs from period to period, so DC, images and distortion do not count as noise.
-        spread = (spectra - mean[:, None])[:, :, self._tones].reshape(chains, -1)
-        tone_cov = spread @ spread.conj().T / (len(self._tones) * (periods - 1) * periods)
-        signal = float(np.sum(np.abs(response) ** 2 * self._energy))
-        stray = np.sum(np.abs(mean[:, self._guards]) ** 2) / len(self._guards) - 3 * np.trace(tone_cov).real
-        distortion = stray * PERIOD / signal - 4 * self._spill if signal else 0.0
-        return Correlation(response, tone_cov / self._energy.mean(), max(float(distortion), 0.0))
+        spread = (spectra - mean[:, None]).take(self._tones, axis=2).reshape(chains, -1)
+        noise_cov = spread @ spread.conj().T / (len(self._tones) * (periods - 1) * periods * self._energy)
+        timing_cov = noise_cov[timed_by, timed_by]
+        floor = np.eye(len(timing_cov)) * (1e-6 * timing_cov.trace().real + 1e-18)
+        delay, chance = self._delay(np.linalg.solve(np.linalg.cholesky(timing_cov + floor), mean[timed_by]))
+        response = (mean * np.exp(self._slope * delay)) @ self._matched.T
+        if timed_by.start is not None:
+            response = response[:-1] * np.exp(-1j * np.angle(response[-1, 0]))
+            mean, noise_cov = mean[:-1], noise_cov[:-1, :-1]
+
+        power, noise = _power(response), float(noise_cov.trace().real)
+        stray = _power(mean.take(self._guards, axis=1)) / (len(self._guards) * self._energy) - 3 * noise
+        distortion = max(stray * PERIOD / power - 4 * self._spill, 0.0) if power else 0.0
+        doubt = (1 - chance) * power / (response.shape[1] * noise) if noise else 0.0
+        sample_noise = noise / len(response) * self._energy * periods / PERIOD
+        return Correlation(response * chance, noise_cov * (1 + doubt), sample_noise, distortion)
+
+    def _delay(self, whitened: Complex) -> tuple[float, float]:
+        """The delay, in samples, at which the pilots explain the most, and the chance that it is right."""
+        matched = (whitened[:, None] * self._matched).reshape(-1, PERIOD)
+        lags = np.fft.ifft(matched[:, None] * self._halves, norm="forward")
+        powers = (lags.real**2 + lags.imag**2).sum(axis=0).T.ravel()
+        peak = int(powers.argmax())
+        chance = 1.0
+        if powers[peak] < _SURE:
+            signal_share = 1 - len(matched) / max(powers[peak], len(matched))
+            odds = np.exp(signal_share * (powers - powers[peak]))
+            chance = float(odds.take(range(peak - 2, peak + 3), mode="wrap").sum() / odds.sum())
+        delay = peak / 2
+        for _ in range(3):  # Newton's method on the correlation's power
+            terms = (matched * np.exp(self._slope * delay)) @ self._derivatives
+            products = (terms.conj().T @ terms).real
+            bend = products[0, 2] + products[1, 1]
+            step = min(max(products[0, 1] / bend, -0.3), 0.3) if bend < 0 else 0.0
+            delay -= step
+            if abs(step) < 0.02:
+                break
+        return delay, chance
 
 
-def gate_weights(offsets_hz: Real, start_s: float, stop_s: float) -> Complex:
-    """Weights on an evenly swept trace that give its value at offset zero, from these delays alone."""
-    step, width = offsets_hz[1] - offsets_hz[0], stop_s - start_s
-    gate = step * width * np.sinc(offsets_hz * width) * np.exp(1j * np.pi * offsets_hz * (start_s + stop_s))
-    weights: Complex = gate * np.kaiser(len(offsets_hz), 6.0)
-    return weights
-
-
-def trace_noise(trace: Complex) -> float:
-    """The noise power of one point. Echoes fill few delays, so the median delay holds noise alone."""
-    window = np.kaiser(len(trace), 12.0)
-    delays = np.abs(np.fft.fft(trace * window)) ** 2 / np.sum(window**2)
-    floor = np.median(delays) / np.log(2)
-    return float(np.mean(delays[delays <= 5 * floor]))
+def _power(values: Complex) -> float:
+    return float(np.vdot(values, values).real)
 
 
 def _period_spectra(samples: Complex) -> Complex:

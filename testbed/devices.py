@@ -66,6 +66,7 @@ def _radio(bench: Bench, name: str, address: str, common: dict[str, Any]) -> Dev
         tx_channels=bench.tx.channels if name == "radio" else (),
         rx_channels=bench.rx.channels + reference if receives else (),
         max_tx_gain_db=bench.limits.tx_gain,
+        mirrored=bench.has_phaser,
         **common,
     )
 

@@ -114,4 +114,7 @@ def _beamformer(bench: Bench, side: Literal["tx", "rx"]) -> BeamformerSpec | Non
     if network is None:
         return None
     listed = wiring.shifters(bench, side) if network.model == "adar1000" else []
-    return BeamformerSpec(f"{side}_network", side, network.model, tuple(Shifter(*entry) for entry in listed))
+    shifters = tuple(Shifter(*entry) for entry in listed)
+    return BeamformerSpec(
+        f"{side}_network", side, network.model, shifters, mirrored=network.model == "cn0566"
+    )

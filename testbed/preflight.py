@@ -66,8 +66,8 @@ class Survey:
 
     @property
     def reference_every(self) -> int:
-        """The probes between two references that keep a random walk within about half a degree."""
-        return int(np.clip(1.0 / max(self.step_deg, 0.01) ** 2, 2, 12))
+        """The probes between two references that keep a random walk within about a third of a degree."""
+        return int(np.clip(0.5 / max(self.step_deg, 0.01) ** 2, 2, 12))
 
     def require_usable(self) -> None:
         self.require_signal()

@@ -66,10 +66,10 @@ class Bench(Section):
         """Each device's address, by the name that messages, captures and calibrations use."""
         sections = {
             "supply": self.supply,
-            "generator": self.generator,
             "radio": self.radio,
             "rx_radio": self.rx_radio,
             "vna": self.vna,
+            "generator": self.generator,  # after the radios, which can boot with tones on
             "tx_network": self.tx.network,
             "rx_network": self.rx.network,
             "analyser": self.analyser,

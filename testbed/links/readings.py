@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.arrays import Complex, Real
-from estimators.pilots import Correlator, gate_weights, trace_noise
+from estimators.pilots import Correlator
+from estimators.traces import gate_weights, trace_noise
 from testbed.bench.schema import Bench
 from testbed.bench.sections import Vna
 from testbed.frontend import Setting
@@ -91,7 +92,7 @@ def sweep_offsets(vna: Vna) -> Real:
 
 def _iq_demodulator(bench: Bench, pilots: Complex) -> Demodulator:
     assert bench.radio is not None
-    chains, loss_db, length = len(bench.rx.channels), bench.radio.loss, bench.radio.samples
+    chains, loss_db = len(bench.rx.channels), bench.radio.loss
     correlator = cache(lambda backoff: Correlator(sent_pilots(pilots, backoff)))
 
     def demodulate(shot: Shot) -> Reading:
@@ -102,9 +103,10 @@ def _iq_demodulator(bench: Bench, pilots: Complex) -> Demodulator:
             found = correlator(shot.backoff).correlate(samples)
         gain = 10 ** ((shot.tx_gain_db + shot.rx_gain_db - loss_db) / 20)
         peak = max(int(shot.raw.max()), -int(shot.raw.min())) / FULL_SCALE
-        noise = np.sqrt(np.trace(found.noise_cov).real / chains * length) * PILOT_RMS / 2**shot.backoff
         clipped = peak >= 1 or (found.distortion > _MOST_DISTORTION and peak > _LEAST_CLIP_LEVEL)
-        return Reading(found.response / gain, found.noise_cov / gain**2, peak, float(noise), clipped)
+        return Reading(
+            found.response / gain, found.noise_cov / gain**2, peak, found.sample_noise**0.5, clipped
+        )
 
     return demodulate
 
