@@ -1,0 +1,1 @@
+"""The operator console. Textual is imported nowhere else."""

@@ -1,0 +1,67 @@
+"""What the training so far says of the channel. It is too slow to work out between two frames."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators import Measurement, Path, System, estimate_channel
+from estimators.paper import sampling_order
+from estimators.spectra import Spectrum, angle_spectra
+from sims.studies.direct import true_paths
+from testbed.capture.schema import Header
+from testbed.truth import embedded_scene
+
+_MOST_MEASUREMENTS = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Insight:
+    """From the first `uses` of the training. `paths` are the running estimate's, once it fits.
+
+    `sampled_after` is `sampling_order`, where the training has the paper's Stage 1.
+    """
+
+    uses: int | None = None
+    spectra: tuple[Spectrum, ...] = ()
+    paths: tuple[Path, ...] = ()
+    true_paths: tuple[Path, ...] = ()
+    sampled_after: NDArray[np.int64] | None = None
+
+
+def updated(before: Insight, header: Header, training: Sequence[Measurement], with_paths: bool) -> Insight:
+    known = _fixed_by(header) if before.uses is None else before
+    found = replace(known, uses=len(training), spectra=(), paths=())
+    if len(training) > _MOST_MEASUREMENTS:
+        chosen = np.random.default_rng(0).choice(len(training), _MOST_MEASUREMENTS, replace=False)
+        training, with_paths = [training[index] for index in np.sort(chosen)], False
+    # The first few probes determine nothing, and then there is nothing to show.
+    with np.errstate(all="ignore"), suppress(ValueError, np.linalg.LinAlgError):
+        found = replace(found, spectra=_spectra(header.system, training))
+        if with_paths:
+            estimate = estimate_channel(header.system, training, header.plan, "refined")
+            found = replace(found, paths=estimate.paths if estimate.verdict == "ok" else ())
+    return found
+
+
+def _spectra(system: System, training: Sequence[Measurement]) -> tuple[Spectrum, ...]:
+    """Stage 2 aims its beams, so it says little of the other directions of TX and RX."""
+    stage1 = [each for each in training if each.probe.stage == 1]
+    whole = angle_spectra(system, training)
+    if len(stage1) == len(training) or not (ends := angle_spectra(system, stage1)):
+        return whole
+    return tuple(late if late.array == "irs" else early for early, late in zip(ends, whole, strict=True))
+
+
+def _fixed_by(header: Header) -> Insight:
+    system, scene = header.system, embedded_scene(header)
+    two_stage = header.bench is not None and header.plan.method in ("paper", "refined")
+    has_mask = two_stage and header.plan.stage1_uses and system.tx.size * system.rx.size > 1
+    return Insight(
+        true_paths=true_paths(scene, system) if scene else (),
+        sampled_after=sampling_order(system, header.plan) if has_mask else None,
+    )

@@ -1,0 +1,46 @@
+"""How far a campaign has come."""
+
+from __future__ import annotations
+
+import statistics
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from testbed.campaign import Campaign, PointFinished, PointStarted, load_campaign
+from testbed.campaign.folder import stored_summaries
+from testbed.summary import Summary
+
+
+@dataclass(eq=False)
+class Sweep:
+    """`summaries` has an entry for each point, and None for those with no capture yet."""
+
+    campaign: Campaign
+    summaries: list[Summary | None]
+    current: int | None = None
+    _began: float = 0.0
+    _durations: list[float] = field(default_factory=list)
+
+    @classmethod
+    def load(cls, path: Path) -> Sweep:
+        campaign = load_campaign(path)
+        return cls(campaign, stored_summaries(campaign))
+
+    @property
+    def complete(self) -> int:
+        return sum(bool(summary and summary["status"] == "complete") for summary in self.summaries)
+
+    @property
+    def seconds_left(self) -> float | None:
+        if self.current is None or not self._durations:
+            return None
+        left = sum(not (each and each["status"] == "complete") for each in self.summaries[self.current :])
+        return left * statistics.median(self._durations)
+
+    def take(self, at: float, event: PointStarted | PointFinished) -> None:
+        if isinstance(event, PointStarted):
+            self.current, self._began = event.index, at
+            return
+        self.summaries[event.index] = event.summary
+        if event.index == self.current:
+            self._durations.append(at - self._began)

@@ -1,0 +1,117 @@
+"""A campaign's points, and how far it has come."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import ClassVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.coordinate import Coordinate
+from textual.widgets import DataTable, Static
+
+from testbed.console.palette import BLUE, FAINT, GREEN, MUTED, plain
+from testbed.console.state.choices import files_with
+from testbed.console.state.desk import Desk
+from testbed.console.state.sweep import Sweep
+from testbed.console.views.page import Page
+from testbed.console.widgets.event_log import EventLog
+from testbed.console.widgets.glyphs import bar, duration
+from testbed.console.widgets.tables import FIGURES, figures, graded
+
+_NONE = "No campaign is open. Put a campaign file in this folder, or start the console with --campaign FILE."
+_FULL_BAR_DB = -40
+
+
+class CampaignPage(Page):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("n", "next_file", "Next file")]
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk, "campaign")
+        self._head, self._table = Static(classes="panel"), DataTable[Text](cursor_type="row", classes="panel")
+        self._head.border_title, self._table.border_title = "Campaign", "Points"
+        self._files: list[Path] = []
+        self._shown: object = None
+        self._layout_for: object = None
+        self._rows: list[object] = []
+
+    def compose(self) -> ComposeResult:
+        yield from (self._head, self._table, EventLog())
+
+    def enter(self) -> None:
+        self._table.focus()
+        opened = [self.desk.sweep.campaign.path] if self.desk.sweep else []
+        self._files = list({path.resolve(): path for path in [*files_with("sweep"), *opened]}.values())
+        if self._files and not opened:
+            self.action_next_file()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
+        return action != "next_file" or (len(self._files) > 1 and self.desk.task is None)
+
+    def action_next_file(self) -> None:
+        if self.desk.sweep and self.desk.sweep.campaign.path == self._files[0]:
+            self._files.append(self._files.pop(0))
+        self._files.append(path := self._files.pop(0))
+        self.in_background(partial(Sweep.load, path), self._opened)
+
+    def redraw(self) -> None:
+        sweep, wide = self.desk.sweep, self.screen.has_class("-wide")
+        head = self._headline(sweep) if sweep else Text(_NONE, MUTED)
+        if head != self._shown:
+            self._shown = head
+            self._head.update(head, layout=False)
+        if sweep:
+            self._fill(sweep, wide)
+        self.query_one(EventLog).show(self.desk.log)
+
+    def on_data_table_row_selected(self, event: DataTable.RowSelected) -> None:
+        if (sweep := self.desk.sweep) and sweep.summaries[event.cursor_row]:
+            self.post_message(self.Chosen(sweep.campaign.capture_of(sweep.campaign.points[event.cursor_row])))
+
+    def _opened(self, sweep: Sweep) -> None:
+        if not (self.desk.task and self.desk.task.name == "campaign"):
+            self.desk.sweep = sweep
+
+    def _headline(self, sweep: Sweep) -> Text:
+        campaign, total, left = sweep.campaign, len(sweep.summaries), sweep.seconds_left
+        count = f" {sweep.complete}/{total} points" + (f", {duration(left)} left" if left else "")
+        where = f"  on {campaign.bench.bench.name}, into {campaign.folder}"
+        title = plain(campaign.title, "bold") + plain(where, MUTED)
+        title.truncate(max(self._head.size.width, 1), overflow="ellipsis")
+        colour = GREEN if sweep.complete == total else BLUE
+        done = bar(sweep.complete / total, self._head.size.width - len(count), colour)
+        return Text.assemble(title, "\n", done, count)
+
+    def _fill(self, sweep: Sweep, wide: bool) -> None:
+        """Only the rows that changed, since a campaign may have thousands."""
+        table, step = self._table, self.desk.progress.step
+        if self._layout_for != (sweep, wide):
+            self._layout_for, self._rows = (sweep, wide), [None] * len(sweep.summaries)
+            table.clear(columns=True)
+            table.add_columns("", "point")
+            widths = {"status": 11, **dict.fromkeys(FIGURES[:3], 8)}
+            for head, width in (widths | ({"fit": 9, "fresh, 0 to -40 dB": 30} if wide else {})).items():
+                table.add_column(head, width=width)
+            points = enumerate(sweep.campaign.points, 1)
+            table.add_rows(
+                (
+                    Text(str(n), MUTED, justify="right"),
+                    plain(each.label),
+                    *[Text()] * (len(table.columns) - 2),
+                )
+                for n, each in points
+            )
+        for index, summary in enumerate(sweep.summaries):
+            doing = step.name if step and index == sweep.current else None
+            if self._rows[index] != (doing, summary):
+                self._rows[index] = doing, summary
+                idle = graded(summary["status"]) if summary else Text("waiting", MUTED)
+                fresh = (summary or {}).get("validation_nmse_db") or 0
+                cells = [plain(f"▶ {doing}", BLUE) if doing else idle, *figures(summary)]
+                cells.append(bar(fresh / _FULL_BAR_DB, 30, BLUE if summary else FAINT))
+                for column, cell in enumerate(cells[: len(table.columns) - 2], 2):
+                    table.update_cell_at(Coordinate(index, column), cell)
+                if doing and table.cursor_row == index - 1:
+                    table.move_cursor(row=index)

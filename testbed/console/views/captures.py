@@ -1,0 +1,77 @@
+"""The captures in the working folder."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.widgets import DataTable
+
+from testbed.console.palette import MUTED, RED, plain
+from testbed.console.state.archive import Listing, captures_in
+from testbed.console.state.desk import Desk
+from testbed.console.views.page import Page
+from testbed.console.widgets.result import Result
+from testbed.console.widgets.tables import FIGURES, figures, graded
+
+_NAME_WIDTHS = 24, 64
+
+
+class CapturesPage(Page):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk, "captures")
+        self.folders = [Path()]
+        self._listings: list[Listing] = []
+        self._table: DataTable[Text] = DataTable(cursor_type="row", classes="panel")
+        self._table.border_title = "Captures"
+
+    def compose(self) -> ComposeResult:
+        yield from (self._table, Result())
+
+    def enter(self) -> None:
+        self._table.focus()
+        folders = [*self.folders, *([self.desk.sweep.campaign.folder] if self.desk.sweep else [])]
+        self.in_background(partial(captures_in, folders), self._fill)
+
+    def _fill(self, listings: list[Listing]) -> None:
+        table, wide = self._table, self.screen.has_class("-wide")
+        self._listings = listings
+        table.clear(columns=True)
+        table.add_columns(
+            "capture",
+            *(("made", "bench", "uses") if wide else ()),
+            "method",
+            "status",
+            *FIGURES[: 4 if wide else 3],
+        )
+        for listing in listings:
+            table.add_row(*_cells(listing, wide)[: len(table.columns)])
+        table.border_subtitle = (
+            f"{len(listings)} here; enter opens one" if listings else "none in this folder"
+        )
+
+    def on_data_table_row_highlighted(self, event: DataTable.RowHighlighted) -> None:
+        if 0 <= event.cursor_row < len(self._listings):
+            listing = self._listings[event.cursor_row]
+            self.query_one(Result).show(listing.summary, listing.problem or "")
+
+    def on_data_table_row_selected(self, event: DataTable.RowSelected) -> None:
+        self.post_message(self.Chosen(self._listings[event.cursor_row].path))
+
+
+def _cells(listing: Listing, wide: bool) -> list[Text]:
+    name, room, known = str(listing.path), _NAME_WIDTHS[wide], listing.summary or {}
+    details = [
+        Text(f"{listing.created:%Y-%m-%d %H:%M}", MUTED),
+        plain(known.get("bench") or "-"),
+        Text(str(known.get("channel_uses", "-")), justify="right"),
+    ]
+    return [
+        plain(name if len(name) <= room else f"…{name[1 - room :]}"),
+        *(details if wide else ()),
+        plain(known.get("method", "-")),
+        graded(known["status"]) if known else Text("unreadable", RED),
+        *figures(listing.summary),
+    ]

@@ -1,0 +1,29 @@
+"""The methods that can estimate from an open capture, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from rich.console import Group
+from rich.text import Text
+
+from testbed.console.palette import MUTED
+from testbed.console.widgets.panel import Sheet
+from testbed.console.widgets.tables import figures, graded, table
+from testbed.summary import Summary
+
+
+class Methods(Sheet):
+    BORDER_TITLE = "Methods"
+
+    def show(self, results: Mapping[str, Summary], shown: str | None, hint: str) -> None:
+        rows: list[tuple[str | Text, ...]] = [
+            (
+                f"{'▶' if method == shown else ' '} {method}",
+                *figures(summary)[:2],
+                graded(summary["verdict"]),
+            )
+            for method, summary in results.items()
+        ]
+        heads = ("  method", "NMSE", "fresh", "fit")
+        self.write((rows, hint), lambda: Group(table(rows, "<>><", heads), Text(f"\n{hint}", MUTED)))

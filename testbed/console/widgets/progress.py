@@ -1,0 +1,60 @@
+"""The stages of a run, each with its count and the time it has left."""
+
+from __future__ import annotations
+
+from rich.text import Text
+
+from testbed.console.palette import BLUE, GREEN, INK, MUTED, plain
+from testbed.console.state.timeline import Stage, Timeline, stage_of
+from testbed.console.widgets.glyphs import bar, duration
+from testbed.console.widgets.panel import Drawing
+
+_LOOKS = {"waiting": (" ", MUTED), "active": ("▶", BLUE), "over": ("✓", GREEN)}
+
+
+class Progress(Drawing):
+    BORDER_TITLE = "Progress"
+
+    def depends_on(self, timeline: Timeline) -> object:
+        return super().depends_on(timeline), timeline.step, timeline.advanced, timeline.summary
+
+    def draw(self, timeline: Timeline, width: int, height: int) -> list[Text]:
+        stages = [stage for stage in timeline.stages() if stage.total != 0 or stage.name == "Stage 2"]
+        pace = timeline.seconds_per_probe() if timeline.step else None
+        counts = [f"{each.done}/{each.total}" if each.total else f"{each.done or '-'}" for each in stages]
+        count_width = max(7, *map(len, counts))
+        lines = [_headline(timeline), Text()]
+        for stage, count in zip(stages, counts, strict=True):
+            mark, colour = _LOOKS[stage.state]
+            short = stage.state == "over" and stage.total is not None and stage.done < stage.total
+            left = _seconds_left(stage, pace)
+            lines.append(
+                Text.assemble(
+                    (f"{'■' if short else mark} ", colour),
+                    (f"{stage.name:<13}", MUTED if stage.state == "waiting" else INK),
+                    bar(stage.done / stage.total if stage.total else 0, width - 25 - count_width, colour),
+                    f" {count:>{count_width}}",
+                    (f"{duration(left) if left else '':>9}", MUTED),
+                )
+            )
+        total = sum(_seconds_left(stage, pace) for stage in stages)
+        self.caption(f"{duration(total)} left" if total else "")
+        return lines
+
+
+def _seconds_left(stage: Stage, pace: float | None) -> float:
+    return max((stage.total or 0) - stage.done, 0) * (pace or 0)
+
+
+def _headline(timeline: Timeline) -> Text:
+    header, step, shown = timeline.header, timeline.step, timeline.shown
+    method = Text(f"  {header.plan.method}, seed {header.plan.seed}" if header else "", MUTED)
+    if step:
+        count = f" {timeline.advanced}/{step.total}" if timeline.advanced else ""
+        return Text.assemble(plain(f"{step.name.capitalize()}{count}", f"bold {BLUE}"), method)
+    if timeline.cursor is not None and shown:
+        where = f"Probe {len(shown)} of {len(timeline.samples)}"
+        return Text.assemble((where, "bold"), (f"  {stage_of(shown[-1])}", MUTED))
+    if timeline.summary:
+        return Text.assemble(plain(timeline.summary["status"].capitalize(), "bold"), method)
+    return Text("Stopped" if header else "No run yet: s starts one", MUTED)

@@ -1,0 +1,41 @@
+"""The figures of merit and the paths, in the words that the command line uses."""
+
+from __future__ import annotations
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from testbed.console.palette import AMBER, MUTED, RED, plain
+from testbed.console.widgets.panel import Sheet
+from testbed.console.widgets.tables import graded, table
+from testbed.figures_of_merit import PATH_COLUMNS, path_rows, result_rows
+from testbed.summary import Summary
+
+_NOT_YET = "The paths, the check on fresh probes and the gain come at the end."
+
+
+class Result(Sheet):
+    BORDER_TITLE = "Result"
+
+    def show(self, summary: Summary | None, otherwise: str = _NOT_YET) -> None:
+        self.write((summary, otherwise), lambda: self._content(summary, otherwise))
+
+    def _content(self, summary: Summary | None, otherwise: str) -> RenderableType:
+        if summary is None:
+            self.border_subtitle = None
+            return plain(otherwise, MUTED)
+        self.border_subtitle = plain(f"{summary['method']}, {summary['channel_uses']} channel uses")
+        parts: list[RenderableType] = [plain(summary["error"], RED)] if summary["error"] else []
+        if rows := result_rows(summary):
+            cells = [
+                (name, graded(value) if name == "Fit" else plain(value, "bold"), plain(note, MUTED))
+                for name, value, note in rows
+            ]
+            parts.append(table(cells, "<>~"))
+        parts += [plain(f"Warning: {warning}", AMBER) for warning in summary["warnings"]]
+        if paths := path_rows(summary):
+            seen = [index for index in range(len(PATH_COLUMNS)) if any(row[index] != "-" for row in paths)]
+            heads = ["{}×{} paths".format(*summary["path_counts"]), *(PATH_COLUMNS[index] for index in seen)]
+            numbered = [[str(n), *(row[index] for index in seen)] for n, row in enumerate(paths, 1)]
+            parts += [Text(), table(numbered, ">>>~~~"[: len(heads)], heads)]
+        return Group(*parts)

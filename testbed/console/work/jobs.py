@@ -1,0 +1,47 @@
+"""What the worker can be asked to do: the calls that the command line makes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from calibration import format_calibration
+from calibration.tables import Check
+from testbed import calibrating, doctor, rack, resuming, runs
+from testbed.bench.loading import BenchFile
+from testbed.campaign import Campaign, CampaignResult, run_campaign
+from testbed.console.work.messages import Hooks
+from testbed.execution import Outcome
+from testbed.outputs import check_output, new_name, write_text
+
+
+def run(request: runs.RunRequest, hooks: Hooks) -> Outcome:
+    return replace(runs.run(request, hooks.observer, hooks.control), analysis=None)
+
+
+def resume(path: Path, hooks: Hooks) -> Outcome:
+    return replace(resuming.resume(path, hooks.observer, hooks.control), analysis=None)
+
+
+def examine(bench: BenchFile, seed: int, hooks: Hooks) -> list[doctor.Finding]:
+    return doctor.examine(bench, hooks.observer, seed=seed, observer=hooks.observer, control=hooks.control)
+
+
+def calibrate(bench: BenchFile, seed: int, hooks: Hooks) -> tuple[Path, Sequence[Check]]:
+    path = new_name(bench.bench.name, ".calibration.json")
+    check_output(path, overwrite=False)
+    calibration = calibrating.calibrate(
+        bench, operator=hooks.operator, seed=seed, observer=hooks.observer, control=hooks.control
+    )
+    write_text(path, format_calibration(calibration))
+    return path, calibration.checks
+
+
+def campaign(loaded: Campaign, hooks: Hooks) -> CampaignResult:
+    return run_campaign(loaded, hooks.observer, hooks.control, hooks.operator)
+
+
+def turn_off(benches: Sequence[BenchFile], hooks: Hooks) -> dict[str, list[str]]:
+    """For each bench, by its source, why any device may still be on."""
+    return {each.source: rack.turn_off(each.bench, hooks.observer) for each in benches}
