@@ -10,7 +10,7 @@ from estimators import Channel
 from sims.devices.faults import Faults
 from sims.impairments import Impairments
 from sims.scene import Fields, Scene
-from sims.scene_file import parse_scene
+from sims.scene_file import format_scene, parse_scene
 from sims.studies.direct import true_channel
 from testbed.bench import wiring
 from testbed.bench.schema import Bench
@@ -19,6 +19,8 @@ from testbed.emulation import grids_of
 
 
 def embedded_scene(header: Header) -> Scene | None:
+    if header.scene == format_scene(Scene(())):  # a turntable has turned the surface away from every ray
+        return Scene(())
     return parse_scene(header.scene, "the capture's scene") if header.scene else None
 
 
