@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from estimators.arrays import Real
 from estimators.probes import Measurement
 from estimators.refined.fit import Fit
-from estimators.refined.geometry import RX, SIDES, TX, Aperture
+from estimators.refined.geometry import RX, SIDES, TX, Aperture, Geometry
 from estimators.refined.noise import tempered
 from estimators.refined.rows import whiten
 from estimators.refined.scan import scan_side
@@ -19,6 +20,7 @@ from estimators.refined.starts import likeliest_pair
 from estimators.system import System
 
 _FLOOR_DB = -60.0
+_MOST_FINE_CELLS = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +36,21 @@ class Spectrum:
     power_db: Real
 
 
-def angle_spectra(system: System, measurements: Sequence[Measurement]) -> tuple[Spectrum, ...]:
+def angle_spectra(
+    system: System, measurements: Sequence[Measurement], fine: bool = False
+) -> tuple[Spectrum, ...]:
     """A spectrum for each axis that has more than one element; none until there is something to show.
 
     Each side is scanned through the strongest path of the other, and the best match over the remaining
     axes is kept. Under a single pattern the surface's spectra are flat, as they should be.
+    `fine` scans a denser grid, for curves fit to print.
     """
     if not measurements or not (rows := whiten(system, measurements, None)).informative:
         return ()
     rows = tempered(rows, 0.0)
-    fit = Fit(rows, likeliest_pair(rows))
+    pair = likeliest_pair(rows)
+    rows = replace(rows, geometry=_finer(rows.geometry)) if fine else rows
+    fit = Fit(rows, pair)
     tx, rx = (scan_side(fit, side, rows.switched).astype(np.float64) for side in SIDES)
     geometry = rows.geometry
     # The first pair keeps its direction at the surface on the RX side, so the TX scan is relative to it.
@@ -53,6 +60,24 @@ def angle_spectra(system: System, measurements: Sequence[Measurement]) -> tuple[
         *_by_axis("rx", geometry.ends[RX], rx.max(axis=1)),
         *_by_axis("irs", geometry.surface, surface),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _FineAperture(Aperture):
+    density: int
+
+    @cached_property
+    def grid_shape(self) -> tuple[int, ...]:
+        return tuple(self.density * points for points in Aperture(self.array, self.sign).grid_shape)
+
+
+def _finer(geometry: Geometry) -> Geometry:
+    for density in (6, 4, 3, 2):
+        apertures = (*geometry.ends, geometry.surface)
+        tx, rx, surface = (_FineAperture(each.array, each.sign, density) for each in apertures)
+        if max(np.prod(end.grid_shape + surface.grid_shape) for end in (tx, rx)) <= _MOST_FINE_CELLS:
+            return Geometry((tx, rx), surface, geometry.lumped)
+    return geometry
 
 
 def _shifted(aperture: Aperture, power: Real, direction: Real) -> Real:
