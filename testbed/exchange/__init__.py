@@ -1,5 +1,6 @@
 """Captures to other programs' files, and other scripts' measurements to captures."""
 
 from testbed.exchange.exporting import export_capture
+from testbed.exchange.importing import ImportRequest, import_measurements
 
-__all__ = ["export_capture"]
+__all__ = ["ImportRequest", "export_capture", "import_measurements"]

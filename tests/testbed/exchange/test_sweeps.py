@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from tests.testbed.exchange import lab
+from tests.testbed.exchange.lab import table
+
+M = lab.measure(12)
+NAMES = [f"Sweep {number}.S2P" for number in range(1, 13)]
+BACKWARDS = lab.Measured(M.pictures[::-1], M.responses[::-1], M.channel)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "my sweeps").mkdir()
+    for name, response in zip(NAMES, M.responses, strict=True):
+        lab.save_touchstone(tmp_path / "my sweeps" / name, response, "DB")
+    (tmp_path / "my sweeps" / "notes.txt").write_text("Room 3, door closed\n")
+    return tmp_path / "my sweeps"
+
+
+def test_patterns_in_the_names(reader, folder):
+    for number, (name, pattern) in enumerate(zip(NAMES, M.hexes, strict=True)):
+        (folder / name).rename(folder / f"ris_{number}_0x{pattern}.s2p")
+    lab.save_touchstone(folder / "thru.s2p", 1)
+    reader(folder)
+    reader.check(M)
+    assert "such as thru.s2p" in reader.notes
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (table("", M.hexes), M),
+        (table("pattern", M.hexes), M),
+        (table("", *M.bits.T, delimiter=" "), M),
+        (table("n,pattern", range(12), M.hexes), M),
+        (table("n,pattern", range(12, 0, -1), BACKWARDS.hexes), BACKWARDS),
+        (
+            table("File;Hex", [f"C:\\lab\\{n.lower()}" for n in NAMES[::-1]], BACKWARDS.hexes, delimiter=";"),
+            BACKWARDS,
+        ),
+        (table("", NAMES[::-1], BACKWARDS.hexes), BACKWARDS),
+    ],
+    ids=range(7),
+)
+def test_patterns_in_a_table_beside_them(reader, folder, text, expected):
+    (folder / "patterns.csv").write_text(text)
+    reader(folder)
+    reader.check(expected)
+
+
+def test_a_table_elsewhere_and_the_nearest_frequency(reader, folder, tmp_path):
+    np.save(tmp_path / "codebook.npy", M.pictures)
+    reader(folder, "--table", tmp_path / "codebook.npy", "--carrier", "5.532e9")
+    reader.check(M)
+    assert "took 5.53 GHz as the carrier" in reader.notes
+
+
+def test_what_does_not_pair_up_is_refused(reader, folder):
+    assert "--table" in reader.refuses(folder)
+    (folder / "patterns.csv").write_text(table("hex", M.hexes[1:]))
+    assert "11 patterns for 12 responses" in reader.refuses(folder)
+    (folder / "patterns.csv").write_text(table("file,hex", ["lost.s2p", *NAMES[1:]], M.hexes))
+    assert "line 2, column file: the folder has no Touchstone file 'lost.s2p'" in reader.refuses(folder)
+    (folder / "patterns.csv").write_text(table("hex", M.hexes))
+    assert "--carrier" in reader.refuses(folder, surface=["--surface", "opensourceris"])
+    assert "same phase" in reader.refuses(folder, "--parameter", "s12")
+    (folder / NAMES[3]).write_text("# GHz S RI R 50\n5.53 0 0 nan 0 0 0 0 0\n")
+    assert NAMES[3] in reader.refuses(folder)
