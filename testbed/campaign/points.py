@@ -100,8 +100,6 @@ def _campaign(path: Path, file: CampaignFile) -> Campaign:
     turntable = _uses_turntable(file, bench.bench)
     if turntable and not bench.bench.turntable:
         bench = bench.changed({"turntable.address": EMULATED})
-    if turntable:
-        build_devices(bench.bench, {"turntable": bench.bench.addresses["turntable"]})
 
     benches = {
         values: _checked(bench, dict(zip(settings, values, strict=True)))
@@ -170,11 +168,20 @@ def _checked(bench: BenchFile, values: dict[str, Any]) -> BenchFile:
     changed = bench.changed(_changes(bench.bench, values))
     try:
         planned_header(RunRequest(changed))
+        _build_drivers(changed.bench)
     except ValueError as error:
         where = ", ".join(describe(axis, value) for axis, value in values.items())
         cause = str(error).removeprefix(f"{bench.source} with the options given: ")
         raise InputError(f"at {where}: {cause}" if where else cause) from None
     return changed
+
+
+def _build_drivers(bench: Bench) -> None:
+    """They have limits of their own. None is connected, so any well-formed address does for an emulator."""
+    addresses = bench.addresses
+    if bench.starts_emulators:
+        addresses = {"rx_network": "ip:127.0.0.1", "turntable": EMULATED}
+    build_devices(bench, addresses)
 
 
 def _changes(bench: Bench, values: dict[str, Any]) -> dict[str, Any]:

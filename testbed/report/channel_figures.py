@@ -24,7 +24,7 @@ _ENDS = {
     "rx": ("arrival", "RX arrival"),
 }
 _MOST_MEASUREMENTS = 1024  # in a spectrum
-_RANGE_DB = 30.0
+_MARGIN_DB = 10.0
 
 
 def validation(findings: Findings) -> Plate | None:
@@ -66,7 +66,7 @@ def validation(findings: Findings) -> Plate | None:
 def spectra(findings: Findings) -> Plate | None:
     system, training = findings.analysis.system, findings.analysis.measurements[Kind.TRAINING]
     chosen = np.sort(np.random.default_rng(0).permutation(len(training))[:_MOST_MEASUREMENTS])
-    found = angle_spectra(system, [training[index] for index in chosen])
+    found = angle_spectra(system, [training[index] for index in chosen], fine=True)
     if not found:
         return None
     rows = 1 if len(found) <= 3 else 2
@@ -79,13 +79,13 @@ def spectra(findings: Findings) -> Plate | None:
         axes.plot(spectrum.cosines, spectrum.power_db, color=BLUE, linewidth=0.9, label="matched filter")
         if len(at := _cosines(findings.paths, end, array)[:, spectrum.axis]):
             axes.vlines(at, floor, 0, color=ORANGE, linewidth=0.7, alpha=0.8, label="estimated path")
-        if len(at := _cosines(_notable(findings.true_paths), end, array)[:, spectrum.axis]):
+        if len(at := _cosines(_notable_truth(findings), end, array)[:, spectrum.axis]):
             axes.plot(at, np.full(len(at), -floor / 25), "v", color="0.15", mew=0, ms=4.5, label="true path")
         axes.set(xlabel=f"{title}, {'uv'[spectrum.axis]}", xlim=_period(array, spectrum.axis))
         axes.set(ylim=(floor, -floor / 11), ylabel="" if index % columns else "Power (dB)")
     legend_below(figure)
-    caption = "Matched-filter spectra of the training, against direction cosine. They need no estimator, "
-    caption += "and resolve less than one does."
+    caption = "Matched-filter spectra of the training, against direction cosine. Each end is scanned "
+    caption += "through the other's strongest path, so weak paths can hide under the side lobes."
     return Plate(
         figure, caption + (f" From {len(chosen)} of its probes." if len(chosen) < len(training) else "")
     )
@@ -94,7 +94,7 @@ def spectra(findings: Findings) -> Plate | None:
 def paths(findings: Findings) -> Plate | None:
     if not (estimated := findings.paths):
         return None
-    system, truth = findings.analysis.system, _notable(findings.true_paths)
+    system, truth = findings.analysis.system, _notable_truth(findings)
     axes_of = {name: [(name, axis) for axis in getattr(system, name).axes] for name in _ENDS}
     outer = axes_of["tx"] + axes_of["rx"]
     views = [axes_of["irs"], *([outer] if len(outer) <= 2 else [axes_of["tx"], axes_of["rx"]])]
@@ -122,7 +122,7 @@ def paths(findings: Findings) -> Plate | None:
     caption = "The estimated paths. At the surface, only the direction that leaves less the one that arrives "
     caption += "can be measured, and only within the period that the elements' spacing gives."
     return Plate(
-        figure, caption + (f" Rings are the scene's paths, down to {_RANGE_DB:g} dB." if truth else "")
+        figure, caption + (" Rings are the scene's paths, less any far weaker than these." if truth else "")
     )
 
 
@@ -141,8 +141,10 @@ def _relative_gains(found: Sequence[Path]) -> Real:
     return np.asarray(gains - gains.max(initial=-np.inf))
 
 
-def _notable(found: Sequence[Path]) -> list[Path]:
-    return [path for path, gain in zip(found, _relative_gains(found), strict=True) if gain > -_RANGE_DB]
+def _notable_truth(findings: Findings) -> list[Path]:
+    """A ray-traced scene has hundreds of paths, most of them far too weak to matter."""
+    truth, least = findings.true_paths, _relative_gains(findings.paths).min(initial=-10) - _MARGIN_DB
+    return [path for path, gain in zip(truth, _relative_gains(truth), strict=True) if gain > least]
 
 
 def _period(array: Array, axis: int) -> tuple[float, float]:

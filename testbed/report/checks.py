@@ -9,7 +9,7 @@ from typing import NamedTuple
 from estimators.checks import decibels
 from testbed.capture.schema import Kind
 from testbed.figures_of_merit import in_db
-from testbed.report.findings import Findings
+from testbed.report.findings import Findings, coherence_of
 from testbed.summary import POOR_DB
 from testbed.tracking import MOST_PHASE_ERROR_DEG
 
@@ -42,8 +42,8 @@ def _recording(findings: Findings) -> Iterator[Check]:
     if findings.capture.header.raw_kind == "iq" and analysis.records:
         peak = max(record.reading.peak or 0 for record in analysis.records)
         found = f"peak {decibels(peak**2):.1f} dBFS"
-        found += f"; pilots reduced in {findings.backoffs} captures" if findings.backoffs else ""
-        yield Check(_judged(not findings.backoffs, "warn"), "Headroom", found, "no clipping at full pilots")
+        found += f"; {findings.backoffs} probes backed off" if findings.backoffs else ""
+        yield Check(_judged(not findings.backoffs, "warn"), "Headroom", found, "training at full pilots")
         noise = statistics.median(record.reading.noise_counts or 0 for record in analysis.records)
         yield Check(
             _judged(noise >= _LEAST_NOISE_COUNTS, "warn"),
@@ -54,9 +54,7 @@ def _recording(findings: Findings) -> Iterator[Check]:
     limit = f"at most {MOST_PHASE_ERROR_DEG:g}°"
     if analysis.records and analysis.measurements[Kind.REFERENCE] and analysis.measurements[Kind.TRAINING]:
         error = analysis.phase_error_deg
-        yield Check(
-            _judged(error <= MOST_PHASE_ERROR_DEG), "Coherence", f"phase held to {error:.2f}° rms", limit
-        )
+        yield Check(_judged(error <= MOST_PHASE_ERROR_DEG), "Coherence", coherence_of(findings), limit)
     else:
         yield Check("untested", "Coherence", "no reference probes among the training", limit)
 
@@ -84,8 +82,22 @@ def _estimate(findings: Findings) -> Iterator[Check]:
         yield Check(outcome, "Beamforming gain", f"{in_db(measured)}, predicted {in_db(predicted)}", limit)
 
 
-def _calibration(findings: Findings) -> Iterator[Check]:
+def calibration_checks(findings: Findings) -> list[Check]:
+    """A figure with no limit has no outcome."""
     calibration = findings.analysis.calibration
-    for check in calibration.checks if calibration else ():
-        found = f"{check.value:.3g} {check.unit}".strip()
-        yield Check(_judged(check.passed), f"Calibration: {check.name}", found, check.limits)
+    return [
+        Check(
+            _judged(check.passed) if check.limits else "",
+            check.name,
+            f"{round(check.value, 2) + 0:g} {check.unit}".replace(" °", "°"),
+            check.limits,
+        )
+        for check in (calibration.checks if calibration else ())
+    ]
+
+
+def _calibration(findings: Findings) -> Iterator[Check]:
+    if checks := [check for check in calibration_checks(findings) if check.outcome]:
+        failed = [check.name for check in checks if check.outcome == "fail"]
+        found = f"failed: {'; '.join(failed)}" if failed else f"{len(checks)} checks passed"
+        yield Check(_judged(not failed), "Calibration", found, "each within its limit")

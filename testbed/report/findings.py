@@ -21,7 +21,7 @@ from testbed.truth import embedded_scene
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`shots` holds the strongest raw capture of each kind. `backoffs` counts those with reduced pilots."""
+    """`shots` holds the strongest raw capture of each kind. `backoffs` is the training's reduced pilots."""
 
     capture: Capture
     analysis: Analysis
@@ -50,6 +50,11 @@ class Findings:
         return [next(remaining[kind]) for kind in self.capture.kinds]
 
 
+def coherence_of(findings: Findings) -> str:
+    error = findings.analysis.phase_error_deg
+    return f"phase held to {error:.2f}° rms" if error else "no drift showed above the noise"
+
+
 def examine(path: str | FilePath, method: str | None) -> Findings:
     """A capture that gives no estimate is examined too: its signals may show why."""
     capture = read_capture(path)
@@ -67,7 +72,7 @@ def examine(path: str | FilePath, method: str | None) -> Findings:
     backoffs = 0
     for row, record in zip(capture.rows(), analysis.records, strict=False):
         assert row.shot is not None
-        backoffs += row.shot.backoff > 0
+        backoffs += row.shot.backoff > 0 and row.kind is Kind.TRAINING
         if row.kind not in strongest or record.reading.power > strongest[row.kind][0]:
             strongest[row.kind] = record.reading.power, row.shot
     return Findings(

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from testbed.cli import printable
 from testbed.figures_of_merit import PATH_COLUMNS, path_rows, result_rows
-from testbed.report.checks import checks_of
+from testbed.report.checks import Check, calibration_checks, checks_of
 from testbed.report.facts import bench_rows, carrier_of, moment, provenance_rows
 from testbed.report.findings import Findings
 
@@ -23,6 +23,7 @@ _ORIGINS = {
     "no hardware was measured.",
     "direct": "The scene was simulated and evaluated directly, with ideal devices: no hardware was measured.",
 }
+_BACKENDS = {"hardware": "measured on hardware", "emulated": "emulated", "direct": "simulated"}
 _MOST_PATHS = 16
 _PIXELS_PER_POINT = 1.62
 
@@ -75,12 +76,11 @@ def page(findings: Findings, images: Images) -> str:
 
 def _lead(findings: Findings) -> str:
     summary, header = findings.summary, findings.capture.header
-    origin = "measured on hardware" if header.backend == "hardware" else "simulated"
     parts = (
         carrier_of(findings),
         f"method {summary['method']}",
         f"{summary['channel_uses']} channel uses",
-        origin if findings.bench else "imported data",
+        _BACKENDS[header.backend] if findings.bench else "imported data",
         moment(header.created),
     )
     return " · ".join(filter(None, parts))
@@ -120,9 +120,16 @@ def _result(findings: Findings) -> str:
 
 
 def _checks(findings: Findings) -> str:
+    more = calibration_checks(findings)
+    return _check_table(checks_of(findings)) + (
+        _folded("The calibration's checks", _check_table(more)) if more else ""
+    )
+
+
+def _check_table(checks: Iterable[Check]) -> str:
     rows = (
         (f'<span class="mark {outcome}">{outcome}</span>', _text(name), _number(found), _number(limit))
-        for outcome, name, found, limit in checks_of(findings)
+        for outcome, name, found, limit in checks
     )
     return _table(("", "check", "found", "limit"), rows)
 

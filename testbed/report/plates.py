@@ -18,7 +18,7 @@ BLUE, ORANGE, GREEN, PINK = (LOOKS[name][0] for name in ("paper", "refined", "ad
 GREY = "0.6"
 
 KINDS = {
-    Kind.REFERENCE: ("reference", GREY, "."),
+    Kind.REFERENCE: ("reference", GREY, "o"),
     Kind.TRAINING: ("training", BLUE, "o"),
     Kind.VALIDATION: ("fresh probe", GREEN, "^"),
     Kind.RANDOM: ("random pattern", PINK, "s"),

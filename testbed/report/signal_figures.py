@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from estimators.pilots import PERIOD
 from testbed.capture.schema import Kind
 from testbed.links.readings import FULL_SCALE, as_complex, sweep_offsets
-from testbed.report.findings import Findings
+from testbed.report.findings import Findings, coherence_of
 from testbed.report.plates import (
     BLUE,
     GREEN,
@@ -50,7 +50,7 @@ def levels(findings: Findings) -> Plate | None:
         floors = power_db((floors / FULL_SCALE) ** 2)
         axes.plot(np.arange(1, len(floors) + 1), floors, color="0.2", linewidth=0.6, label="noise, rms")
         axes.axhline(0, color="0.2", linestyle="--", linewidth=0.7)
-        caption += " Right: the largest sample of each capture, below the converter's full scale (dashed)."
+        caption += " Right: the largest sample of each probe, below the converter's full scale (dashed)."
     legend_below(figure)
     return Plate(figure, caption)
 
@@ -59,7 +59,7 @@ def iq(findings: Findings) -> Plate | None:
     bench = findings.bench
     if findings.capture.header.raw_kind != "iq" or not findings.shots or not bench or not bench.radio:
         return None
-    kind = Kind.TRAINING if Kind.TRAINING in findings.shots else min(findings.shots)
+    kind = min(findings.shots)  # training, if the run got so far
     samples, rate = as_complex(findings.shots[kind].raw), bench.radio.sample_rate
     figure, (left, right) = panels(2, 2.4)
     shown = samples[0, :_SAMPLES_SHOWN]
@@ -76,10 +76,11 @@ def iq(findings: Findings) -> Plate | None:
         colour = (BLUE, ORANGE, GREEN, PINK)[chain % 4]
         mark(right, offsets, power_db(np.abs(spectrum) ** 2), kind, label=label, color=colour, markersize=1.6)
     right.set(xlabel="Offset from the carrier (MHz)", ylabel="Power in a bin (dBFS)", xmargin=0.01)
+    right.set_ylim(bottom=max(right.get_ylim()[0], 20 * np.log10(np.median(np.abs(spectra)) + 1e-9) - 25))
     legend_below(figure)
     return Plate(
         figure,
-        f"Raw IQ of the strongest {KINDS[kind][0]} capture: its first samples, and its spectrum. "
+        f"Raw IQ of the strongest {KINDS[kind][0]} probe: its first samples, and its spectrum. "
         "The pilots are a comb of tones, and the bins between them hold noise.",
     )
 
@@ -129,17 +130,17 @@ def drift(findings: Findings) -> Plate | None:
         removed[references] + left_over,
         Kind.REFERENCE,
         color="0.3",
-        markersize=6,
+        markersize=3.2,
     )
     axes.plot(np.arange(1, len(removed) + 1), removed, color=BLUE, label="drift taken out")
     for start in np.flatnonzero(np.diff([record.epoch for record in analysis.records])):
         axes.axvline(start + 1.5, color=ORANGE, linestyle="--", linewidth=0.7, label="pause or reconnection")
-    axes.set(xlabel="Capture", ylabel="Phase (°)", xmargin=0.01)
+    axes.set(xlabel="Probe", ylabel="Phase (°)", xmargin=0.01)
     legend_below(figure)
     return Plate(
         figure,
         "The phase of a reference probe that was repeated through the run, and the drift that was taken out "
-        f"of each probe. The training's phase is left with an error of {analysis.phase_error_deg:.2f}° rms.",
+        f"of each probe. During the training, {coherence_of(findings)}.",
     )
 
 
@@ -150,4 +151,4 @@ def _by_kind(axes: Axes, findings: Findings, values: ArrayLike, label: str) -> N
         mark(
             axes, chosen + 1, np.asarray(values)[chosen], kind, markersize=4 if kind is Kind.DESIGNED else 2.8
         )
-    axes.set(xlabel="Capture" if findings.bench else "Probe", ylabel=label)
+    axes.set(xlabel="Probe", ylabel=label)
