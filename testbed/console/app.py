@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable
 from functools import partial
@@ -20,7 +21,7 @@ from testbed.console.views.campaign import CampaignPage
 from testbed.console.views.captures import CapturesPage
 from testbed.console.views.dialog import Answer, Dialog
 from testbed.console.views.keys import key_table
-from testbed.console.views.page import Page
+from testbed.console.views.page import SAFETY_KEYS, Page
 from testbed.console.views.replay import ReplayPage
 from testbed.console.views.run import RunPage
 from testbed.console.widgets.top_bar import PAGES, TopBar
@@ -34,11 +35,10 @@ class Console(App[None]):
     CSS_PATH = "console.tcss"
     TITLE = "irs-testbed"
     ENABLE_COMMAND_PALETTE = False  # its search box would swallow the key that turns RF off
-    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (130, "-wide")]  # noqa: RUF012
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (136, "-wide")]  # noqa: RUF012
     VERTICAL_BREAKPOINTS = [(0, "-short"), (36, "-tall")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("o,O", "rf_off", "RF off", priority=True),
-        Binding("q,Q", "quit", "Quit", priority=True),
+        *SAFETY_KEYS,
         Binding("ctrl+c", "quit(130)", show=False, priority=True),
         Binding("s", "start", "Start", priority=True),
         Binding("r", "resume", "Resume", priority=True),
@@ -53,7 +53,7 @@ class Console(App[None]):
     ]
 
     def __init__(self, desk: Desk, recording: Recording | None = None) -> None:
-        super().__init__()
+        super().__init__(ansi_color="NO_COLOR" in os.environ)  # or Textual would paint in greys
         self.desk, self._first = desk, recording
         self.animation_level = "none"
         self._pages = ContentSwitcher(initial=PAGES[0])
@@ -63,7 +63,7 @@ class Console(App[None]):
         self._exit_code: int | None = None
         self._drawn_at = self._cpu_at = 0.0
         self.register_theme(THEME)
-        self.theme = THEME.name
+        self.theme = "ansi-dark" if self.no_color else THEME.name
 
     @property
     def page(self) -> Page:
@@ -93,7 +93,7 @@ class Console(App[None]):
         applies = {
             "start": idle and (page in ("bench", "run") or (page == "campaign" and desk.sweep is not None)),
             "resume": idle and self._resumable() is not None,
-            "pause": going and not desk.paused,
+            "pause": going and not desk.paused and desk.task is not None and desk.task.name != "doctor",
             "proceed": going and desk.paused,
             "abort": going,
             "doctor": idle and page in ("bench", "run"),
@@ -106,6 +106,7 @@ class Console(App[None]):
         if name == "replay" and self._replay.recording is None:
             name = "captures"
         self._pages.current = name
+        self.screen_stack[0].query_one(Footer).set_class(name == "replay", "-crowded")
         self.page.enter()
         self.redraw()
 

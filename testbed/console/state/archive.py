@@ -69,7 +69,15 @@ def open_recording(path: Path) -> Recording:
         summary = replay(path) | {"error": summary["error"]}
     samples = _samples(capture)
     timeline = Timeline(capture.header, path, samples, cursor=len(samples), summary=summary)
-    log = [Entry(at, text) for at, text in capture.events]
+    header = capture.header
+    origin = f"{header.bench.bench.name}, {header.backend}" if header.bench else "imported"
+    facts = [
+        f"{origin}, on {header.created.astimezone():%Y-%m-%d}",
+        *(f"{name}: {value}" for name, value in header.labels.items()),
+        *(f"{name}: {each.get('model')}, {each.get('serial')}" for name, each in header.devices.items()),
+    ]
+    log = [Entry(header.created.timestamp(), fact) for fact in facts]
+    log += [Entry(at, text) for at, text in capture.events]
     return Recording(timeline, log, {summary["method"]: summary})
 
 

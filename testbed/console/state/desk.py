@@ -198,6 +198,8 @@ class Desk:
         if self.sweep:
             self.sweep.current = None
         self.rf.job_ended(task.bench, ended.died)
+        if ended.died:
+            self.devices = {}
         if ended.error:
             self._stopped(task, ended.error)
         elif ended.result is None:

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 from rich.text import Text
 from textual import on
 from textual.app import ComposeResult
 from textual.containers import Grid, Vertical
-from textual.widget import Widget
 from textual.widgets import Input, Label, OptionList
 
 from estimators import METHODS
@@ -26,8 +24,7 @@ from testbed.console.widgets.devices import Devices
 from testbed.console.widgets.event_log import EventLog
 from testbed.console.widgets.number_field import NumberField
 from testbed.console.widgets.overview import Overview
-
-Framed = TypeVar("Framed", bound=Widget)
+from testbed.console.widgets.picker import Picker
 
 _METHODS = ("", *METHODS)
 _PURPOSES = {
@@ -51,13 +48,14 @@ _FIELDS = {
 class BenchPage(Page):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk, "bench")
-        self._sources: list[str] = []
+        self._benches, self._methods = Picker("benches", "Bench"), Picker("methods", "Method")
+        self._sources = list(BUILT_IN)
 
     def compose(self) -> ComposeResult:
         with Vertical(id="choices"):
-            yield _titled(OptionList(id="benches"), "Bench")
-            yield _titled(OptionList(*map(_described, _METHODS), id="methods"), "Method")
-            with _titled(Grid(id="settings"), "Settings"):
+            yield from (self._benches, self._methods)
+            with Grid(id="settings", classes="panel") as settings:
+                settings.border_title = "Settings"
                 for name, (label, placeholder) in _FIELDS.items():
                     yield from (Label(label), NumberField(name, placeholder))
             yield EventLog()
@@ -65,16 +63,19 @@ class BenchPage(Page):
             yield from (Overview(), Devices(with_addresses=True), Checks(), BenchText())
 
     def enter(self) -> None:
-        files = [*self._sources, self.desk.bench.source, *(str(path.resolve()) for path in files_with("irs"))]
-        self._sources = list(dict.fromkeys([*BUILT_IN, *files]))
-        benches = self.query_one("#benches", OptionList)
-        with benches.prevent(OptionList.OptionHighlighted):
-            benches.set_options(plain(Path(source).name) for source in self._sources)
-            benches.highlighted = self._sources.index(self.desk.bench.source)
-        benches.focus()
+        files = [str(path.resolve()) for path in files_with("irs")]
+        self._sources = list(dict.fromkeys([*self._sources, *files]))
+        self._benches.focus()
 
     def redraw(self) -> None:
         desk, step = self.desk, self.desk.progress.step
+        if desk.bench.source not in self._sources:
+            self._sources.append(desk.bench.source)
+        names = [plain(Path(source).name) for source in self._sources]
+        self._benches.show(names, self._sources.index(desk.bench.source))
+        purposes = _PURPOSES if self.screen.has_class("-wide") else {}
+        methods = [Text.assemble(f"{m or 'default':<10}", (purposes.get(m, ""), MUTED)) for m in _METHODS]
+        self._methods.show(methods, _METHODS.index(desk.choices.method))
         self.query_one(Overview).show(desk.bench, desk.choices, desk.calibrations.get(desk.bench.source))
         self.query_one(Devices).show(desk.bench.bench, desk.devices)
         doing = None
@@ -92,7 +93,7 @@ class BenchPage(Page):
             return
         if self.desk.task:
             self.tell(f"The {self.desk.task.name} must end before the bench is changed.")
-            self.enter()
+            self._benches.highlighted = self._sources.index(self.desk.bench.source)
             return
         try:
             self.desk.choose(load_bench(source))
@@ -108,12 +109,3 @@ class BenchPage(Page):
 
     def on_input_submitted(self) -> None:
         self.enter()
-
-
-def _described(method: str) -> Text:
-    return Text.assemble(f"{method or 'default':<10}", (_PURPOSES.get(method, ""), MUTED))
-
-
-def _titled(widget: Framed, title: str) -> Framed:
-    widget.border_title = title
-    return widget.add_class("panel")

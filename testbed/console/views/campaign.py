@@ -9,16 +9,20 @@ from typing import ClassVar
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
+from textual.containers import Horizontal
 from textual.coordinate import Coordinate
 from textual.widgets import DataTable, Static
 
-from testbed.console.palette import BLUE, FAINT, GREEN, MUTED, plain
+from testbed.console.palette import BLUE, GREEN, MUTED, plain
 from testbed.console.state.choices import files_with
 from testbed.console.state.desk import Desk
 from testbed.console.state.sweep import Sweep
 from testbed.console.views.page import Page
 from testbed.console.widgets.event_log import EventLog
 from testbed.console.widgets.glyphs import bar, duration
+from testbed.console.widgets.panel import Drawing
+from testbed.console.widgets.progress import Progress
+from testbed.console.widgets.signal import Signal
 from testbed.console.widgets.tables import FIGURES, figures, graded
 
 _NONE = "No campaign is open. Put a campaign file in this folder, or start the console with --campaign FILE."
@@ -38,7 +42,7 @@ class CampaignPage(Page):
         self._rows: list[object] = []
 
     def compose(self) -> ComposeResult:
-        yield from (self._head, self._table, EventLog())
+        yield from (self._head, self._table, Horizontal(Progress(), Signal(), id="gauges"), EventLog())
 
     def enter(self) -> None:
         self._table.focus()
@@ -64,6 +68,8 @@ class CampaignPage(Page):
             self._head.update(head, layout=False)
         if sweep:
             self._fill(sweep, wide)
+        for drawing in self.query(Drawing):
+            drawing.show(self.desk.live)
         self.query_one(EventLog).show(self.desk.log)
 
     def on_data_table_row_selected(self, event: DataTable.RowSelected) -> None:
@@ -91,7 +97,7 @@ class CampaignPage(Page):
             self._layout_for, self._rows = (sweep, wide), [None] * len(sweep.summaries)
             table.clear(columns=True)
             table.add_columns("", "point")
-            widths = {"status": 11, **dict.fromkeys(FIGURES[:3], 8)}
+            widths = {"status": 26 if wide else 13, **dict.fromkeys(FIGURES[:3], 8)}
             for head, width in (widths | ({"fit": 9, "fresh, 0 to -40 dB": 30} if wide else {})).items():
                 table.add_column(head, width=width)
             points = enumerate(sweep.campaign.points, 1)
@@ -110,7 +116,7 @@ class CampaignPage(Page):
                 idle = graded(summary["status"]) if summary else Text("waiting", MUTED)
                 fresh = (summary or {}).get("validation_nmse_db") or 0
                 cells = [plain(f"▶ {doing}", BLUE) if doing else idle, *figures(summary)]
-                cells.append(bar(fresh / _FULL_BAR_DB, 30, BLUE if summary else FAINT))
+                cells.append(bar(fresh / _FULL_BAR_DB, 30, BLUE) if fresh else Text())
                 for column, cell in enumerate(cells[: len(table.columns) - 2], 2):
                     table.update_cell_at(Coordinate(index, column), cell)
                 if doing and table.cursor_row == index - 1:

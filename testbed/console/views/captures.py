@@ -16,7 +16,7 @@ from testbed.console.views.page import Page
 from testbed.console.widgets.result import Result
 from testbed.console.widgets.tables import FIGURES, figures, graded
 
-_NAME_WIDTHS = 24, 64
+_OTHER_COLUMNS = 56, 108  # their width on a narrow terminal, and on a wide one
 
 
 class CapturesPage(Page):
@@ -32,11 +32,14 @@ class CapturesPage(Page):
 
     def enter(self) -> None:
         self._table.focus()
+        self._table.border_subtitle = "reading…"
         folders = [*self.folders, *([self.desk.sweep.campaign.folder] if self.desk.sweep else [])]
         self.in_background(partial(captures_in, folders), self._fill)
 
     def _fill(self, listings: list[Listing]) -> None:
         table, wide = self._table, self.screen.has_class("-wide")
+        room = max(self.screen.size.width - _OTHER_COLUMNS[wide], 12)
+        chosen = [each.path for each in self._listings[table.cursor_row :][:1]]
         self._listings = listings
         table.clear(columns=True)
         table.add_columns(
@@ -47,7 +50,8 @@ class CapturesPage(Page):
             *FIGURES[: 4 if wide else 3],
         )
         for listing in listings:
-            table.add_row(*_cells(listing, wide)[: len(table.columns)])
+            table.add_row(*_cells(listing, wide, room)[: len(table.columns)])
+        table.move_cursor(row=next((n for n, each in enumerate(listings) if each.path in chosen), 0))
         table.border_subtitle = (
             f"{len(listings)} here; enter opens one" if listings else "none in this folder"
         )
@@ -61,11 +65,11 @@ class CapturesPage(Page):
         self.post_message(self.Chosen(self._listings[event.cursor_row].path))
 
 
-def _cells(listing: Listing, wide: bool) -> list[Text]:
-    name, room, known = str(listing.path), _NAME_WIDTHS[wide], listing.summary or {}
+def _cells(listing: Listing, wide: bool, room: int) -> list[Text]:
+    name, known = str(listing.path), listing.summary or {}
     details = [
         Text(f"{listing.created:%Y-%m-%d %H:%M}", MUTED),
-        plain(known.get("bench") or "-"),
+        plain((known.get("bench") or "-")[:20]),
         Text(str(known.get("channel_uses", "-")), justify="right"),
     ]
     return [

@@ -23,6 +23,7 @@ from testbed.console.widgets.spectra import Spectra
 from testbed.console.widgets.surface import Surface
 
 _VIEWS = ("patterns", "spectra", "result", "events")
+_LONGEST_REST_S = 10.0
 _LIVE_SHARE = 0.05  # of a core, for the spectra of a run that may need every core
 
 
@@ -32,7 +33,8 @@ class Dashboard(Page, can_focus=True):
     def __init__(self, desk: Desk, name: str, aside: Sheet) -> None:
         super().__init__(desk, name)
         self._aside, self._view = aside, _VIEWS[0]
-        self._looking, self._next_look = False, 0.0
+        self._looking_into: Timeline | None = None
+        self._next_look = 0.0
         self.add_class("dashboard", f"-{self._view}")
 
     def compose(self) -> ComposeResult:
@@ -63,14 +65,15 @@ class Dashboard(Page, can_focus=True):
         self._look_into(timeline)
 
     def _look_into(self, timeline: Timeline) -> None:
-        if timeline.header is None or self._looking or (timeline.step and time.monotonic() < self._next_look):
+        resting = timeline.step is not None and time.monotonic() < self._next_look
+        if timeline.header is None or self._looking_into is timeline or resting:
             return
         training = [sample.measurement for sample in timeline.training]
         if timeline.insight.uses != len(training):
-            self._looking = True
+            self._looking_into = timeline
             work = partial(updated, timeline.insight, timeline.header, training, timeline.result is None)
             self.in_background(work, partial(self._seen, timeline, time.monotonic()))
 
     def _seen(self, timeline: Timeline, began: float, insight: Insight) -> None:
-        timeline.insight, self._looking = insight, False
-        self._next_look = began + (time.monotonic() - began) / _LIVE_SHARE
+        timeline.insight, self._looking_into = insight, None
+        self._next_look = began + min((time.monotonic() - began) / _LIVE_SHARE, _LONGEST_REST_S)

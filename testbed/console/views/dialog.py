@@ -8,7 +8,7 @@ from typing import ClassVar
 from rich.console import RenderableType
 from rich.text import Text
 from textual.app import ComposeResult
-from textual.binding import Binding, BindingType
+from textual.binding import BindingType
 from textual.containers import VerticalScroll
 from textual.events import Key
 from textual.screen import ModalScreen
@@ -16,6 +16,7 @@ from textual.widgets import Footer, Static
 
 from testbed.console.palette import BLUE
 from testbed.console.state.desk import Desk
+from testbed.console.views.page import SAFETY_KEYS
 from testbed.console.widgets.top_bar import TopBar
 
 Answer = tuple[str, str, Callable[[], object]]  # a key, its label, and what it does
@@ -24,10 +25,7 @@ Answer = tuple[str, str, Callable[[], object]]  # a key, its label, and what it 
 class Dialog(ModalScreen[None]):
     """`subject` is what it was opened for: the dialog goes when that does."""
 
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("o", "app.rf_off", "RF off"),
-        Binding("q", "app.quit", "Quit"),
-    ]
+    BINDINGS: ClassVar[list[BindingType]] = [*SAFETY_KEYS]
 
     def __init__(
         self, desk: Desk, subject: object, title: str, body: RenderableType, answers: Sequence[Answer]

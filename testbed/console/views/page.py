@@ -5,8 +5,9 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
+from textual.binding import Binding, BindingType
 from textual.containers import Container
 from textual.message import Message
 from textual.notifications import SeverityLevel
@@ -16,8 +17,16 @@ from testbed.console.state.desk import Desk
 
 Result = TypeVar("Result")
 
+SAFETY_KEYS = (
+    Binding("o,O", "app.rf_off", "RF off", priority=True),
+    Binding("q,Q", "app.quit", "Quit", priority=True),
+)
+
 
 class Page(Container):
+    # Here too, so that they come first in a footer that may not hold every key.
+    BINDINGS: ClassVar[list[BindingType]] = [*SAFETY_KEYS]
+
     class Chosen(Message):
         """A capture that the operator wants opened."""
 
@@ -41,13 +50,13 @@ class Page(Container):
         self.notify(printable(text), severity=severity, markup=False, timeout=10 if bad else 5)
 
     def in_background(self, work: Callable[[], Result], then: Callable[[Result], object]) -> None:
-        """Work with files or numbers off the screen's thread. What goes wrong with a file is a message."""
+        """Work with files or numbers off the screen's thread. A failure is a message, and costs no run."""
 
         async def attend() -> None:
             try:
                 result = await asyncio.to_thread(work)
-            except (ValueError, OSError) as error:
-                self.tell(error, bad=True)
+            except Exception as error:
+                self.tell(error if isinstance(error, ValueError | OSError) else repr(error), bad=True)
             else:
                 if self.is_attached:
                     then(result)

@@ -25,10 +25,10 @@ class Checks(Sheet):
     BORDER_TITLE = "Checks"
 
     def show(self, checks: Sequence[Finding | Check], doing: str | None) -> None:
-        self.write((checks, doing), lambda: self._content(checks, doing))
+        self.write((checks, doing, self.size.width), lambda: self._content(checks, doing))
 
     def _content(self, checks: Sequence[Finding | Check], doing: str | None) -> RenderableType:
-        rows = [_row(each) for each in checks]
+        rows = [_row(each, brief=self.size.width < 70) for each in checks]
         failed = sum(row[0] is _MARKS["fail"] for row in rows)
         self.border_subtitle = None if doing or not rows else f"{failed or 'none'} failed"
         if not rows and not doing:
@@ -40,7 +40,7 @@ class Checks(Sheet):
         return Group(*([plain(f"{doing}…", "bold")] if doing else []), table(rows, "<<~"))
 
 
-def _row(check: Finding | Check) -> tuple[Text, str, Text]:
+def _row(check: Finding | Check, brief: bool) -> tuple[Text, str, Text]:
     if isinstance(check, Check):
         value = plain(f"{check.value:7.2f} {check.unit:<5}") + plain(f" {check.limits}", MUTED)
         return _MARKS["pass" if check.passed else "fail"], check.name, value
@@ -49,4 +49,6 @@ def _row(check: Finding | Check) -> tuple[Text, str, Text]:
         plain(check.detail, MUTED if check.status == "pass" else ""),
         plain(f"\nRemedy: {check.remedy}" if check.remedy else "", AMBER),
     )
+    if brief and check.status == "pass":
+        detail.no_wrap, detail.overflow = True, "ellipsis"
     return _MARKS[check.status], check.check, detail

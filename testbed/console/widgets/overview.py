@@ -30,14 +30,14 @@ class Overview(Sheet):
         except ValueError as error:
             return plain(error, RED)
         system, plan = header.system, header.plan
-        paths = "{}×{} paths".format(*plan.paths) if plan.paths else "paths to be found"
         first = f" ({plan.stage1_uses} in Stage 1)" if plan.stage1_uses else ""
         needed = "made before each run" if bench.is_emulated else "needed, and there is none"
         rows = {
             "Carrier": f"{bench.carrier / 1e9:g} GHz",
             "Arrays": f"TX {_side(system.tx, system.tx_chains)}; RX {_side(system.rx, system.rx_chains)}",
             "Surface": f"{_shape(system.irs)} elements, {len(system.irs_states or ())} states",
-            "Training": f"{plan.method}, {plan.uses} uses{first}, {paths}",
+            "Training": f"{plan.method}, {plan.uses} uses{first}",
+            "Paths": "{}×{}".format(*plan.paths) if plan.paths else "to be found",
             "Calibration": calibration or bench.calibration.file or (bench.calibration.required and needed),
         }
         return table([(plain(name, MUTED), str(value or "none")) for name, value in rows.items()], "<~")

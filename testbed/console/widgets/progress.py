@@ -19,26 +19,30 @@ class Progress(Drawing):
         return super().depends_on(timeline), timeline.step, timeline.advanced, timeline.summary
 
     def draw(self, timeline: Timeline, width: int, height: int) -> list[Text]:
-        stages = [stage for stage in timeline.stages() if stage.total != 0 or stage.name == "Stage 2"]
+        stages = timeline.stages()
         pace = timeline.seconds_per_probe() if timeline.step else None
         counts = [f"{each.done}/{each.total}" if each.total else f"{each.done or '-'}" for each in stages]
         count_width = max(7, *map(len, counts))
+        lefts = [_seconds_left(stage, pace) for stage in stages]
+        time_width = 2 + max(4, len(duration(max(lefts)))) if pace else 0
         lines = [_headline(timeline), Text()]
-        for stage, count in zip(stages, counts, strict=True):
+        for stage, count, left in zip(stages, counts, lefts, strict=True):
             mark, colour = _LOOKS[stage.state]
             short = stage.state == "over" and stage.total is not None and stage.done < stage.total
-            left = _seconds_left(stage, pace)
             lines.append(
                 Text.assemble(
                     (f"{'■' if short else mark} ", colour),
                     (f"{stage.name:<13}", MUTED if stage.state == "waiting" else INK),
-                    bar(stage.done / stage.total if stage.total else 0, width - 25 - count_width, colour),
+                    bar(
+                        stage.done / stage.total if stage.total else 0,
+                        width - 16 - count_width - time_width,
+                        colour,
+                    ),
                     f" {count:>{count_width}}",
-                    (f"{duration(left) if left else '':>9}", MUTED),
+                    (f"{duration(left) if left else '':>{time_width}}", MUTED),
                 )
             )
-        total = sum(_seconds_left(stage, pace) for stage in stages)
-        self.caption(f"{duration(total)} left" if total else "")
+        self.caption(f"{duration(sum(lefts))} left" if any(lefts) else "")
         return lines
 
 

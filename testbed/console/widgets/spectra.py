@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,8 +15,8 @@ from testbed.console.widgets.glyphs import columns
 from testbed.console.widgets.panel import Drawing, placeholder
 
 _ENDS = {"tx": "departure", "irs": "difference", "rx": "arrival"}
-_RANGE_DB = 24
-_GUTTER = 6
+_LEAST_DB, _MOST_DB = 6, 30
+_GUTTER = 7
 _SHADES = ("#9bd0ff", "#6cb6ff", "#559be6", "#4381c9", "#3569aa", "#2b558c")
 
 
@@ -37,7 +38,7 @@ class Spectra(Drawing):
             ("▼", AMBER),
             " estimated" if result else " estimated so far",
             *(("  ", ("▲", GREEN), " true") if true else ()),
-            f"  top {_RANGE_DB} dB against direction cosine",
+            "  against direction cosine",
         )
 
         abreast = 1 if height >= 4 * len(spectra) or len(spectra) == 1 else 2
@@ -48,7 +49,7 @@ class Spectra(Drawing):
             end = _ENDS[spectrum.array]
             above, below = ([path[end][spectrum.axis] for path in paths] for paths in (estimated, true))
             plots.append(_plot(spectrum, above, below, *size))
-        return [
+        return [Text()] * ((height - rows * size[1]) // 2) + [
             Text("  ").join(parts)
             for start in range(0, len(plots), abreast)
             for parts in zip(*plots[start : start + abreast], strict=True)
@@ -67,7 +68,10 @@ def _plot(
     power_db = np.interp(centres, spectrum.cosines, spectrum.power_db, period=period)
     # A peak narrower than a cell keeps its height.
     np.maximum.at(power_db, [cell(cosine) for cosine in spectrum.cosines], spectrum.power_db)
-    curve = columns(1 + power_db / _RANGE_DB, height - 2)
+    depth_db = min(max(math.ceil(-power_db.min()), _LEAST_DB), _MOST_DB)
+    curve = columns(1 + 0.95 * power_db / depth_db, height - 2)
+    if flat := power_db.min() > -0.1:
+        curve = [""] * (len(curve) - 1) + ["flat so far".center(cells)]
 
     above, axis = [(" ", "")] * cells, [("─", FAINT)] * cells
     for tick in (-period / 2, -period / 4, 0, period / 4, period / 2)[:: 1 if cells > 40 else 2]:
@@ -79,10 +83,14 @@ def _plot(
         for cosine in cosines:
             line[cell(cosine)] = mark
 
+    levels = [*["0 dB", *[""] * len(curve)][: len(curve) - 1], f"-{depth_db} dB"]
+    shades = [MUTED if flat else _SHADES[len(_SHADES) * row // len(curve)] for row in range(len(curve))]
     name = f"{spectrum.array.upper()} {'uv'[spectrum.axis]}"
-    shades = [_SHADES[len(_SHADES) * row // len(curve)] for row in range(len(curve))]
-    body = [[(row, shade)] for row, shade in zip(curve, shades, strict=True)]
     return [
-        Text.assemble((f"{name if index == 1 else '':<{_GUTTER}}", "bold"), *parts)
-        for index, parts in enumerate([above, *body, axis])
+        Text.assemble((f"{name:<{_GUTTER}}", "bold"), *above),
+        *(
+            Text.assemble((f"{level:>{_GUTTER - 1}} ", MUTED), (row.ljust(cells), shade))
+            for level, row, shade in zip(levels, curve, shades, strict=True)
+        ),
+        Text.assemble(" " * _GUTTER, *axis),
     ]

@@ -12,7 +12,6 @@ from testbed.console.palette import FAINT, INK, MUTED, phase_colour
 from testbed.console.state.timeline import Timeline
 from testbed.console.widgets.glyphs import half_blocks
 from testbed.console.widgets.panel import Drawing, centred, placeholder
-from testbed.console.work.messages import Sample
 
 _ARROWS = "→↗↑↖←↙↓↘"
 _OFF = 0.25  # of full reflection
@@ -27,51 +26,44 @@ class Surface(Drawing):
         if not probes or timeline.header is None:
             self.caption("")
             return placeholder("no pattern yet", width, height)
-        system, room = timeline.header.system, height - 2
+        system, room = timeline.header.system, max(height - 2, 1)
         across, down = system.irs.shape
-        if len(system.irs.axes) == 2:
-            grid, caption = (
-                probes[-1].measurement.probe.reflection.reshape(across, down).T,
-                f"{across}×{down}",
-            )
+        if planar := len(system.irs.axes) == 2:
+            grid = probes[-1].measurement.probe.reflection.reshape(across, down).T
+            stride = max(math.ceil(across / width), math.ceil(down / (2 * room)))
+            grid, caption = grid[::stride, ::stride], f"{across}×{down}"
         else:
-            grid, caption = _latest(probes, min(room, _MOST_EARLIER)), f"{across * down}, newest on top"
-        stride = max(math.ceil(grid.shape[1] / width), 1)
-        if len(system.irs.axes) == 2:
-            stride = max(stride, math.ceil(len(grid) / max(2 * room, 1)))
-            grid = grid[::stride]
-        grid = grid[:, ::stride]
+            latest = probes[::-1][: min(room, _MOST_EARLIER)]
+            stride = math.ceil(system.irs.size / width)
+            grid = np.array([sample.measurement.probe.reflection[::stride] for sample in latest])
+            caption = f"line of {system.irs.size}, latest on top"
         self.caption(caption + (f", 1 in {stride}" if stride > 1 else ""))
 
+        # An element is a whole line high where there is room, and else half a line.
         repeat = 2 if 2 * grid.shape[1] <= width else 1
-        roomy = len(grid) <= room and (repeat == 2 or len(system.irs.axes) < 2)
-        one_bit = system.states is not None and len(system.states) == 2
-        if self.app.no_color and (one_bit or not roomy):
-            first = system.states[0] if one_bit and system.states is not None else 1
-            lines, legend = (
-                _two_tone(grid, first, repeat if roomy else 0),
-                Text("█ within 90° of the first state"),
-            )
-        elif self.app.no_color:
-            lines = [Text("".join(_arrow(each).ljust(repeat) for each in row)) for row in grid]
-            legend = Text("→ 0°  ↑ 90°  ← 180°  · off")
-        else:
-            colours = [[_colour(each) for each in row] for row in grid]
-            lines = half_blocks([row for row in colours for _ in range(1 + roomy)], repeat if roomy else 1)
-            legend = _legend(system.states)
-        if len(system.irs.axes) < 2:
-            lines += [Text()] * (min(room, _MOST_EARLIER) - len(lines))
+        tall = not planar or (len(grid) <= room and repeat == 2)
+        draw = _in_shapes if self.app.no_color else _in_colours
+        lines, legend = draw(grid, system.states, tall, repeat if tall else 1)
         return centred([*lines, Text(), legend], width, height)
 
 
-def _latest(probes: list[Sample], count: int) -> Complex:
-    patterns = [probes[-1].measurement.probe.reflection]
-    for sample in probes[: -64 * _MOST_EARLIER : -1]:
-        if len(patterns) >= count:
-            break
-        if not np.array_equal(sample.measurement.probe.reflection, patterns[-1]):
-            patterns.append(sample.measurement.probe.reflection)
-    return np.array(patterns)
+def _in_colours(grid: Complex, states: Complex | None, tall: bool, repeat: int) -> tuple[list[Text], Text]:
+    colours = [[_colour(each) for each in row] for row in grid]
+    return half_blocks([row for row in colours for _ in range(1 + tall)], repeat), _legend(states)
+
+
+def _in_shapes(grid: Complex, states: Complex | None, tall: bool, repeat: int) -> tuple[list[Text], Text]:
+    """An arrow for each phase; or where arrows would not fit or would say no more, filled and blank."""
+    one_bit = states is not None and len(states) == 2
+    if tall and not one_bit:
+        lines = [Text("".join(_arrow(each).ljust(repeat) for each in row)) for row in grid]
+        return lines, Text("→ 0°  ↑ 90°  ← 180°  · off")
+    if one_bit and states is not None:
+        filled, legend = np.abs(grid - states[1]) < np.abs(grid - states[0]), "█ state 1"
+    else:
+        filled, legend = (np.abs(grid) >= _OFF) & (grid.real > 0), "█ within 90° of 0°"
+    cells = [[INK if each else None for each in row] for row in filled for _ in range(1 + tall)]
+    return half_blocks(cells, repeat), Text(legend)
 
 
 def _degrees(reflection: complex) -> float:
@@ -84,12 +76,6 @@ def _colour(reflection: complex) -> str:
 
 def _arrow(reflection: complex) -> str:
     return "·" if abs(reflection) < _OFF else _ARROWS[round(_degrees(reflection) / 45) % 8]
-
-
-def _two_tone(grid: Complex, first: complex, repeat: int) -> list[Text]:
-    near = (np.abs(grid) >= _OFF) & ((grid * np.conj(first or 1)).real > 0)
-    cells = [[INK if each else None for each in row] for row in near for _ in range(1 + bool(repeat))]
-    return half_blocks(cells, repeat or 1)
 
 
 def _legend(states: Complex | None) -> Text:

@@ -38,12 +38,7 @@ class TopBar(Widget):
         line = Text.assemble((f" {word:<8} ", style), " ")
         for number, page in enumerate(PAGES, 1):
             look = Style.parse(f"bold reverse {BLUE} on {BACKGROUND}" if page == self._page else MUTED)
-            label = (
-                f" {number} {page.capitalize()} "
-                if roomy or page == self._page
-                else f" {number} {page.capitalize()}"
-            )
-            line.append(label, look + Style.from_meta({"page": page}))
+            line.append(f" {number} {page.capitalize()} ", look + Style.from_meta({"page": page}))
         doing, name = self._status()
         status = plain(f"{doing} ", f"bold {AMBER if desk.paused or desk.stopping else BLUE}")
         if roomy or not doing:

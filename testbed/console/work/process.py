@@ -19,7 +19,7 @@ from typing import IO
 from drivers import DeviceError
 from testbed.console.work.messages import Ended, Hooks, Job, Question, Sample
 from testbed.control import RunControl
-from testbed.events import Probed
+from testbed.events import Probed, RfChanged
 from testbed.preflight import CheckError
 
 _BATCH_S = 0.1
@@ -37,7 +37,7 @@ class _Outbox:
         if isinstance(message, Probed):
             message = Sample.of(message.row, message.reading, message.drift_deg)
         self._waiting.append((time.time(), message))
-        if isinstance(message, Ended | Question):
+        if isinstance(message, Ended | Question | RfChanged):
             self._urgent.set()
 
     def send(self) -> None:
@@ -105,6 +105,8 @@ def _carry_out(job: Job, hooks: Hooks) -> Ended:
         return Ended()
     except (ValueError, OSError, DeviceError, CheckError) as error:
         return Ended(error=str(error))
+    except Exception as error:
+        return Ended(error=f"unexpected {error!r}")
 
 
 if __name__ == "__main__":

@@ -25,11 +25,11 @@ class Worker:
         self._commands: SimpleQueue[Job | Order | None] = SimpleQueue()
         self._messages: deque[tuple[float, object]] = deque()
         self._keeper: threading.Thread | None = None
-        self._closed = False
+        self._running = self._closed = False
 
     def warm_up(self) -> None:
-        if not self._closed and not (self._keeper and self._keeper.is_alive()):
-            self._commands = SimpleQueue()
+        if not self._closed and not self._running:
+            self._commands, self._running = SimpleQueue(), True
             self._keeper = threading.Thread(target=self._keep, args=(self._commands,), daemon=True)
             self._keeper.start()
 
@@ -52,6 +52,17 @@ class Worker:
             self._keeper.join()
 
     def _keep(self, commands: SimpleQueue[Job | Order | None]) -> None:
+        try:
+            cause = self._serve(commands)
+        except OSError as error:
+            cause = str(error)
+        self._running = False
+        if cause:
+            text = f"the process that works the devices ended unexpectedly ({cause})"
+            self._messages.append((time.time(), Ended(error=text, died=True)))
+
+    def _serve(self, commands: SimpleQueue[Job | Order | None]) -> str | None:
+        """For as long as the process lives. Returns why it ended, unless it was told to."""
         search_path = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
         with tempfile.TemporaryFile() as errors:
             process = subprocess.Popen(
@@ -68,12 +79,10 @@ class Worker:
                 while True:
                     self._messages.extend(pickle.load(process.stdout))
             commands.put(None)
-            if code := process.wait():
-                errors.seek(0)
-                last = errors.read().decode(errors="replace").strip().splitlines()[-1:]
-                cause = f"signal {-code}" if code < 0 else "".join(last) or f"exit code {code}"
-                error = f"the process that works the devices ended unexpectedly ({cause})"
-                self._messages.append((time.time(), Ended(error=error, died=True)))
+            if (code := process.wait()) <= 0:
+                return f"signal {-code}" if code else None
+            errors.seek(0)
+            return errors.read().decode(errors="replace").strip().rpartition("\n")[2] or f"exit code {code}"
 
 
 def _forward(commands: SimpleQueue[Job | Order | None], pipe: IO[bytes]) -> None:
