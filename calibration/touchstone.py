@@ -24,6 +24,8 @@ def parse_touchstone(text: str, source: str, parameter: str) -> tuple[Real, Comp
     ports = re.fullmatch(r"[sS]([1-9])([1-9])", parameter)
     if not ports:
         raise ValueError(f"an S-parameter is written like S11 or S21, not {parameter!r}")
+    if re.search(r"\[number of ports\]\s*\+?[0-9_]{3}", text, re.IGNORECASE):
+        raise ValueError(f"{source}: it declares more than the limit of 99 ports")
     file = io.StringIO(text)
     file.name = source.lower()
     try:

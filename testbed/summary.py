@@ -20,6 +20,7 @@ Summary = dict[str, Any]
 
 POOR_DB = -10.0
 
+_IMPORT_ADVICE = "Check the import's --order, --states and --carrier, and that the phase did not drift"
 _FIGURES = (
     "nmse_db",
     "predicted_nmse_db",
@@ -117,15 +118,14 @@ def _judge(estimate: Estimate, summary: Summary) -> tuple[str, list[str]]:
     """Fresh probes overrule a fit that thinks well of itself."""
     validation, floor = summary["validation_nmse_db"], summary["validation_floor_db"]
     if estimate.verdict == "no signal":
-        return "no signal", [
-            "the surface does not change the signal by more than the noise. Run: irs-testbed doctor"
-        ]
+        advice = _IMPORT_ADVICE if summary["bench"] is None else "Run: irs-testbed doctor"
+        return "no signal", [f"the surface does not change the signal by more than the noise. {advice}"]
     if validation is not None and validation > POOR_DB:
         noisy = floor is not None and floor > validation - 3
         cause = "noise hides whether it is right" if noisy else "do not rely on it"
         advice = "Raise the TX level" if noisy else "Try --method adaptive with more --uses, or a calibration"
         if summary["bench"] is None and not noisy:
-            advice = "Check the import's --order, --states and --carrier, and that the phase did not drift"
+            advice = _IMPORT_ADVICE
         warning = f"the estimate predicts fresh probes to only {validation:.1f} dB: {cause}. {advice}"
         return "unchecked" if noisy else "poor fit", [warning]
     if estimate.verdict == "poor fit":

@@ -117,7 +117,7 @@ class Table:
         bare = re.sub(r" ?([+-]) ?", r"\1", " ".join(text.strip("()").split())).replace("+-", "-")
         parts = _COMPLEX.fullmatch(bare) if len(bare) <= 200 else None
         if parts is None:
-            return complex(self._number(bare))
+            return complex(self._number(text))  # with its brackets, which in accounts mean a minus
         return complex(parse_number(parts[1] or "0"), parse_number(parts[2] + (parts[3].strip() or "1")))
 
 

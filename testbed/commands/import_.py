@@ -128,6 +128,8 @@ def _surface(args: argparse.Namespace) -> SurfaceOptions:
         "pitch": args.pitch and _both_axes("--pitch", args.pitch),
         **{name: getattr(args, name) for name in ("order", "mirror", "control")},
     }
+    if any(re.fullmatch(r"[1-9][0-9.]*", each) for each in irs["pitch"] or ()):
+        raise ValueError(f"--pitch {args.pitch} would be in metres; give its unit, such as 20mm")
     try:
         carrier_hz = None if args.carrier is None else parse_quantity(args.carrier, "Hz")
     except ValueError as error:

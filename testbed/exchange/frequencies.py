@@ -102,9 +102,10 @@ def _frequency_field(
     singles = [each for each in fields if _values(each).shape == () and _values(each) > 0]
     if not found and carrier_hz is None:
         found = singles
-    for each in [] if found or carrier_hz is None else singles:
-        if _values(each) >= _SURELY_HZ and not np.isclose(_values(each), carrier_hz, rtol=_TOLERANCE):
-            note(f"took the carrier as {carrier_hz:g} Hz, although {listed([each])} is {_values(each):g}")
+    elif not found and carrier_hz:
+        for each in singles:
+            if (hertz := _values(each)) >= _SURELY_HZ and not np.isclose(hertz, carrier_hz, rtol=_TOLERANCE):
+                note(f"took the carrier as {carrier_hz:g} Hz, although {listed([each])} is {hertz:g}")
     if len(found) > 1:
         raise InputError(
             f"{sheet.source}: {listed(found)} could each be the frequency; choose with --frequency"

@@ -30,6 +30,7 @@ from testbed.runs import software_versions
 from testbed.summary import Summary, summarise
 
 _FEWEST_PATTERNS = 4
+_EXPORT_AGAIN = "Export the capture as NPZ or MAT, and import that"
 
 
 @dataclass(frozen=True)
@@ -88,12 +89,16 @@ def import_measurements(request: ImportRequest, observer: Observer = ignore) -> 
 
 def _read(request: ImportRequest, note: Note) -> tuple[Header, list[Row]]:
     source, sheet = request.source, None
+    if source.suffix.lower().startswith(".sigmf"):
+        raise InputError(f"{source}: raw IQ is not imported. {_EXPORT_AGAIN}")
     if not source.is_dir():
         sheet, arrays = read_file(source, request.choices.names.values())
         if is_bundle(arrays):
             if request.surface.given:
                 note("an export describes its own surface, so the one given is not used")
             return from_bundle(arrays, str(source))
+        if any(each.name == "difference_u" for each in sheet.fields):
+            raise InputError(f"{source}: it lists an estimate's paths, not measurements. {_EXPORT_AGAIN}")
     if not request.surface.given:
         raise InputError(
             f"{source}: which surface was this measured on? Give --bench NAME|FILE, or --surface "

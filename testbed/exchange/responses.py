@@ -96,8 +96,10 @@ def _candidates(sheet: Sheet, choices: Choices, roles: Sequence[str]) -> list[tu
     found = [entry for entry in found if entry[0].parameter == wanted] or [
         entry for entry in found if not entry[0].parameter
     ]
+    found = [entry for entry in found if _varies(entry[1])] or found
     first = min((sense.role for sense, _ in found), key=roles.index, default=None)
-    fields = [(sense.role, each) for sense, each in found if sense.role == first]
+    # Two units of one thing agree, but a plain "phase" may be the real one beside a turntable's "angle_deg".
+    fields = [(sense.role, each) for sense, each in found if sense.role in (first, "magnitude", "phase")]
     # A column named i is as often the row's number as the in-phase part.
     return [entry for entry in fields if len(fields) == 1 or not _counts_rows(entry[1])]
 
@@ -111,6 +113,10 @@ def _only(sheet: Sheet, found: Sequence[tuple[str, Field]], option: str) -> tupl
 
 def _is_single(field: Field) -> bool:
     return len(field.texts) == 1 if field.texts else field.numbers.size == 1
+
+
+def _varies(field: Field) -> bool:
+    return len(set(field.texts)) > 1 if field.texts else bool((field.numbers != field.numbers.flat[0]).any())
 
 
 def _counts_rows(field: Field) -> bool:

@@ -95,7 +95,7 @@ def describe_surface(options: SurfaceOptions, carrier_hz: float | None, note: No
     if options.irs.keys() & {"spacing", "pitch"}:
         irs = {key: value for key, value in irs.items() if key not in ("spacing", "pitch")}
     irs = {"model": "unnamed", **irs, **options.irs}
-    irs["address"] = ["none"] * min(math.prod(irs.get("tiles", ())), 4096)
+    irs["address"] = ["none"] * min(math.prod(irs.get("tiles", ())) or 1, 4096)
     analyser = {"model": "pna", "address": "none", "span": 1.0}
     bench = check_document({"carrier": carrier_hz or 1e9, "vna": analyser, "irs": irs}, Bench, _SOURCE)
 

@@ -24,6 +24,7 @@ _DELIMITERS = "\t;,| "
 _SEARCHED_LINES = 200
 _SHORTEST_RUN = 4
 _DATA = re.compile(r"[\s(\[+-]*[.,]?\d[\d\s.,;+\-eij()\[\]]*|([!#]?0x)?[\da-f]{8,}|true|false", re.IGNORECASE)
+_PATTERN = re.compile(r"0x[\da-f]{2}|[\da-f]{16}", re.IGNORECASE)
 _WHOLE = re.compile(r"[+-]?\d{1,3}([.,]0*)?|[+-]?\d\.\d*e\+0[012]|true|false", re.IGNORECASE)
 
 
@@ -72,10 +73,12 @@ def _named_header(
     for (number, line), delimiter in product(top, _DELIMITERS):
         cells = _cells(line.lstrip("#%/ ") if is_comment(line) else line, delimiter)
         names = [cell for cell in set(cells) if not _DATA.fullmatch(cell)]
-        if any(len(cell) > 4 for cell in set(cells) - set(names)):
+        if _PATTERN.search(line) or any(len(cell) > 4 for cell in set(cells) - set(names)):
             continue  # a row of data, or a setting above the table
         known = sum(meaning(name) is not None or fold(name) in given for name in names if name)
-        fits = len(cells) == widths[delimiter] and (len(cells) > 1 or max(widths.values()) == 1)
+        # The last columns, such as one for remarks, may be empty in most rows.
+        wide = len(cells) == widths[delimiter] or (len(cells) > widths[delimiter] and delimiter != " ")
+        fits = wide and (widths[delimiter] > 1 or max(widths.values()) == 1 or known > 1)
         score = (fits, known, not is_comment(line))
         # Rows that are wider than their header still get an error that names their line.
         if known >= (1 if fits else 3) and score > best_score:

@@ -88,11 +88,12 @@ def test_another_method_survives_the_round_trip(captured, importer, tmp_path):
     np.testing.assert_allclose(again, loaded(tmp_path / "out.mat")["cascaded"], atol=1e-9)
 
 
-def test_csv_holds_the_paths(captured, tmp_path):
+def test_csv_holds_the_paths(captured, importer, tmp_path):
     assert main(["export", str(captured("paper-ula")), str(tmp_path / "paths.CSV")]) == 0
     rows = list(csv.DictReader((tmp_path / "paths.CSV").read_text().splitlines()))
     paths = read_capture(captured("paper-ula")).result["paths"]
     assert len(paths) == 4
+    assert "not measurements" in importer.refuses(tmp_path / "paths.CSV", surface=[])
     for row, path in zip(rows, paths, strict=True):
         written = [float(row[name]) for name in ("gain_db", "depart_u", "arrive_u_error")]
         assert written == pytest.approx([path["gain_db"], path["departure"][0], path["arrival_error"][0]])

@@ -40,6 +40,8 @@ def test_the_estimate_is_the_channel_that_made_the_table(importer, tmp_path, cap
         assert main([command, str(importer.out), "--json"]) == 0
         assert json.loads(capsys.readouterr().out).items() >= summary.items()
     assert importer(tmp_path / "out.npz", surface=[]) == summary
+    with pytest.raises(ValueError, match="an imported capture holds only responses"):
+        export_capture(importer.out, tmp_path / "out.sigmf")
 
 
 def test_the_wrong_order_shows_on_the_held_out_rows(importer, saved):
@@ -124,6 +126,7 @@ def test_a_bench_gives_the_surface(reader, saved):
         ("--surface opensourceris", "give --carrier"),
         ("--surface opensourceris --carrier 5.53", "is in Hz"),
         ("--elements 16x16 --pitch 20mm", "give --carrier"),
+        ("--elements 16x16 --pitch 5 --carrier 28GHz", "give its unit"),
         ("--elements 8x8", "64 characters"),
         ("--elements 1000x1000", "outside the limits"),
         ("--elements 16x16 --states 1,-1", "in degrees"),

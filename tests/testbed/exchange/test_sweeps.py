@@ -67,3 +67,5 @@ def test_what_does_not_pair_up_is_refused(reader, folder):
     assert "same phase" in reader.refuses(folder, "--parameter", "s12")
     (folder / NAMES[3]).write_text("# GHz S RI R 50\n5.53 0 0 nan 0 0 0 0 0\n")
     assert NAMES[3] in reader.refuses(folder)
+    (folder / NAMES[3]).write_text("[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 1000000000\n")
+    assert "limit of 99 ports" in reader.refuses(folder)

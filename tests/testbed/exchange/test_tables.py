@@ -66,6 +66,9 @@ FORMS = {
     "unknown names": table("Muster;Messwert", H, M.responses, delimiter=";"),
     "four parameters": table("hex,s11_re,s11_im,s21_re,s21_im", H, IM, RE, RE, IM),
     "both forms": table("hex,re,im,power_dbm,time", H, RE, IM, M.db, ["12:00:01"] * 24),
+    "empty remarks": table("hex,y,remarks", H, MATLAB, [""] * 24),
+    "spaces after commas": table("pattern, mag dB, phase deg", H, M.db, M.degrees, delimiter=", "),
+    "settings": table("hex,power_dBm,angle_deg,mag,phase", H, [-10] * 24, [30] * 24, M.db, M.degrees),
     "swept": swept(),
     "german": "Messung, S21; Raum 3\n\n" + PLAIN.replace(",", ";").replace(".", ",").replace("\n", "\r\n"),
     "tabs": "Frequency\t5.53e9\n" + PLAIN.replace(",", "\t") + "\t\t\n",
@@ -146,10 +149,11 @@ def test_power_alone_is_refused_with_the_reason(reader, saved, text):
         (H[2], "0 " * 255 + "1", "hex strings and lists of states are mixed"),
         (H[2], "\x1b[2J", "line 4: binary data"),
         (str(IM[2]), "NaN", "line 4, column im: 'NaN' is not a finite number"),
+        (str(IM[2]), "(0.5)", "line 4, column im: '(0.5)' is not a number"),
         (str(IM[2]), "", "line 4, column im: a number is missing"),
         (str(IM[2]), "1e300", "line 4, column re: the response is NaN, infinite or beyond any level"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_cell_is_named(reader, saved, old, new, cause):
     assert cause in reader.refuses(saved(PLAIN.replace(old, new)))
