@@ -10,12 +10,15 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from calibration import format_calibration
 from sims.inputs import InputError, read_text
 from sims.scene_file import format_scene
 from testbed.bench.loading import BenchFile
+from testbed.calibrating import read_calibration
 from testbed.campaign.points import Campaign, Point
 from testbed.capture.reader import Capture, read_capture
 from testbed.capture.schema import CaptureError
+from testbed.events import Notice, Observer
 from testbed.locks import exclusive
 from testbed.outputs import write_text
 from testbed.replaying import stored_summary
@@ -60,9 +63,13 @@ def labels_of(campaign: Campaign, point: Point) -> dict[str, Any]:
     return {name: value for name, value in labels.items() if value is not None}
 
 
-def stored_summaries(campaign: Campaign) -> list[Summary | None]:
+def stored_summaries(campaign: Campaign, observer: Observer) -> list[Summary | None]:
     """For each point, what its capture holds. One that was measured with other settings is refused."""
     summaries: list[Summary | None] = []
+    files = {point.calibration for point in campaign.points}
+    calibrations = {file: file and format_calibration(read_calibration(file)) for file in files}
+    makes_its_own = campaign.bench.bench.is_emulated and campaign.bench.bench.calibration.required
+    recalibrated = 0
     for point in campaign.points:
         path = campaign.capture_of(point)
         try:
@@ -74,7 +81,15 @@ def stored_summaries(campaign: Campaign) -> list[Summary | None]:
                 f"{path} was measured with another {', '.join(keys)}. "
                 f"Put that back as it was, or give {campaign.path} a new folder"
             )
+        if capture and (point.calibration or not makes_its_own):
+            recalibrated += capture.header.calibration != calibrations[point.calibration]
         summaries.append(stored_summary(capture) if capture else None)
+    if recalibrated:  # a campaign of several days may well be calibrated each morning
+        observer(
+            Notice(
+                f"the calibration has changed; {recalibrated} earlier captures keep their own", warning=True
+            )
+        )
     return summaries
 
 

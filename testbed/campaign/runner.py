@@ -88,11 +88,13 @@ class _Sitting:
         operator: Operator | None,
     ) -> None:
         self._campaign, self._observer, self._control, self._operator = campaign, observer, control, operator
-        self._stored = list(zip(campaign.points, folder.stored_summaries(campaign), strict=True))
-        self._rows = [point_row(campaign, point, summary) for point, summary in self._stored]
-        self._carriers_begun = {point.bench.bench.carrier for point, summary in self._stored if summary}
         self._position: float | str | None = None
         self._rf_unknown = False
+        self._stored = list(
+            zip(campaign.points, folder.stored_summaries(campaign, self._observe), strict=True)
+        )
+        self._rows = [point_row(campaign, point, summary) for point, summary in self._stored]
+        self._carriers_begun = {point.bench.bench.carrier for point, summary in self._stored if summary}
 
     def measure_all(self) -> str | None:
         """Return what stopped it early."""

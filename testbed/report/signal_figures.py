@@ -62,10 +62,11 @@ def iq(findings: Findings) -> Plate | None:
     kind = min(findings.shots)  # training, if the run got so far
     samples, rate = as_complex(findings.shots[kind].raw), bench.radio.sample_rate
     figure, (left, right) = panels(2, 2.4)
-    shown = samples[0, :_SAMPLES_SHOWN]
+    loudest = int(np.linalg.norm(samples[: len(bench.rx.channels)], axis=1).argmax())
+    shown = samples[loudest, :_SAMPLES_SHOWN]
     for part, label, colour in ((shown.real, "I", "0.15"), (shown.imag, "Q", GREY)):
         left.plot(np.arange(len(shown)) / rate * 1e6, part, color=colour, linewidth=0.8, label=label)
-    left.set(xlabel="Time (µs)", ylabel="First chain's samples (counts)", xmargin=0)
+    left.set(xlabel="Time (µs)", ylabel=f"RX chain {loudest} (counts)", xmargin=0)
 
     # Over whole periods of the pilots, their tones fall on bins and the noise shows between them.
     length = min(samples.shape[1], 8 * PERIOD)

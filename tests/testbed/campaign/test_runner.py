@@ -12,6 +12,7 @@ import pytest
 from drivers.visa import Vna
 from sims.devices.faults import Faults
 from testbed.campaign import PointFinished, PointStarted, run_campaign
+from testbed.campaign.folder import stored_summaries
 from testbed.capture.reader import read_capture
 from testbed.capture.schema import Kind
 from testbed.cli import main
@@ -209,3 +210,9 @@ def test_an_emulated_bench_calibrates_once_for_each_carrier(campaign_of):
         headers[0].calibration == headers[1].calibration != headers[2].calibration == headers[3].calibration
     )
     assert len({header.scene for header in headers}) == 1
+
+    one_for_all = 'calibrations = "sweep-results/5.4GHz.calibration.json"'
+    stored_summaries(campaign_of("carrier = [5.4e9, 5.6e9]\nrepeats = 2", top=one_for_all), events.append)
+    assert events[-1] == Notice(
+        "the calibration has changed; 2 earlier captures keep their own", warning=True
+    )
