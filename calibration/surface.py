@@ -24,7 +24,7 @@ def calibrate_surface(rig: Rig, calibration: Calibration, rng: np.random.Generat
     assert nominal is not None
     opposite = int(np.argmax(np.abs(nominal - nominal[0])))
     with rig.connected("surface"):
-        settling_ms = _settling_ms(rig, rest, opposite)
+        settling_ms = settling_time_ms(rig, rest, opposite)
         rig.use_dwell(settling_ms)
         swings, noise_var = _element_swings(rig, rest, opposite, rng)
         uniform = [rest._replace(states=np.full_like(rest.states, state)) for state in range(len(nominal))]
@@ -72,7 +72,7 @@ def state_checks(states: Complex, nominal: Complex) -> list[Check]:
     return checks
 
 
-def _settling_ms(rig: Rig, rest: Codes, opposite: int) -> float:
+def settling_time_ms(rig: Rig, rest: Codes, opposite: int) -> float:
     """The shortest wait after which a step from a chequered pattern to a uniform one is complete."""
     chequered = rest._replace(states=np.arange(len(rest.states)) % 2 * opposite)
     rig.amplitude_after(None, rest, _SETTLED_MS)

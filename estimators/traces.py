@@ -15,9 +15,8 @@ def gate_weights(offsets_hz: Real, start_s: float, stop_s: float) -> Complex:
     return weights
 
 
-def trace_noise(trace: Complex) -> float:
-    """The noise power of one point. Echoes fill few delays, so the median delay holds noise alone."""
-    window = np.kaiser(len(trace), 12.0)
-    delays = np.abs(np.fft.fft(trace * window)) ** 2 / np.sum(window**2)
-    floor = np.median(delays) / np.log(2)
-    return float(np.mean(delays[delays <= 5 * floor]))
+def trace_noise(repeats: Complex) -> float:
+    """The noise power of one point, from `(sweeps, points)` of one setting, each with a phase of its own."""
+    sweeps, points = repeats.shape
+    leftover = np.linalg.svd(repeats, compute_uv=False)[1:]
+    return float(np.sum(leftover**2) / ((sweeps - 1) * (points - 1)))

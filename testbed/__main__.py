@@ -1,6 +1,6 @@
 import sys
 
-from testbed.cli import main
+from testbed.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

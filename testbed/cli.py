@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -27,6 +28,14 @@ COMMANDS = {
     "off": "turn a bench's RF and bias off",
     "study": "run Monte Carlo sweeps on simulated channels",
 }
+
+
+def script() -> int:
+    """`main`, in a process of its own."""
+    try:
+        return main()
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # a late Ctrl-C would only print a traceback
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -50,7 +50,7 @@ def _build(bench: Bench, name: str, address: str) -> Device:
 def _board(bench: Bench, name: str, address: str, common: dict[str, Any]) -> Device:
     if wiring.is_opensourceris(bench):
         return irs.OpenSourceRis(name, address, **common)
-    if bench.irs.model.lower() not in BOARD_MODELS:
+    if bench.irs.model not in BOARD_MODELS:
         return _plug_in("irs.model", bench.irs.model, name, address, bench.irs.options)
     lines = (int(wiring.control_lines(bench).max()) + 1) // len(bench.board_names)
     return irs.IrsBoard(name, address, lines=lines, states=len(wiring.nominal_states(bench)), **common)
@@ -82,12 +82,12 @@ def _plug_in(key: str, model: str, name: str, address: str, options: dict[str, A
     from importlib.metadata import entry_points
 
     installed = {point.name.lower(): point for point in entry_points(group=ENTRY_POINTS)}
-    if model.lower() not in installed:
+    if model not in installed:
         known = [*installed, *(BOARD_MODELS if key == "irs.model" else ())]
         hint = suggest(model, known) if known else "leave it out for the SCPI driver"
         raise InputError(f"{key}: no driver {model!r} is installed; {hint}")
     try:
-        device: Device = installed[model.lower()].load()(name, address, **options)
+        device: Device = installed[model].load()(name, address, **options)
     except Exception as error:
         raise InputError(f"{key}: the driver {model!r} could not be built: {error}") from error
     return device

@@ -171,18 +171,10 @@ def _signal(bench: Bench, rack: Rack, seed: int) -> Iterator[Finding]:
         yield _failed("coherence" if found.offset_hz else "level", error)
         return
 
-    if found.surface_switches:
-        yield Finding(
-            "surface", "pass", f"patterns change the signal {found.switching_db:.0f} dB more than repeats"
-        )
-    else:
-        remedy = "Check its supply and ribbon cables, and that both antennas point at it"
-        yield Finding("surface", "fail", "no pattern changes the signal", "unpowered surface", remedy)
-    try:
-        require_coherent(found.step_deg)
-        yield Finding("coherence", "pass", f"the phase moves {found.step_deg:.2f}° rms between captures")
-    except CheckError as error:
-        yield _failed("coherence", error)
+    switching = f"patterns move the signal {found.switching_db:.0f} dB more than repeats do"
+    yield _checked("surface", found.require_switching, switching)
+    steadiness = f"the phase moves {found.step_deg:.2f}° rms between captures"
+    yield _checked("coherence", lambda: require_coherent(found.step_deg), steadiness)
 
 
 def _bias(bench: Bench, rack: Rack) -> Iterator[Finding]:
@@ -211,3 +203,11 @@ def _bias(bench: Bench, rack: Rack) -> Iterator[Finding]:
 
 def _failed(check: str, error: CheckError) -> Finding:
     return Finding(check, "fail", error.cause, error.fault, error.remedy)
+
+
+def _checked(check: str, require: Callable[[], None], detail: str) -> Finding:
+    try:
+        require()
+    except CheckError as error:
+        return _failed(check, error)
+    return Finding(check, "pass", detail)

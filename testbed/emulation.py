@@ -85,7 +85,7 @@ def _surface(bench: Bench) -> SurfaceSpec:
     boards = len(bench.board_names)
     if wiring.is_opensourceris(bench):
         return SurfaceSpec("opensourceris", tuple(lines.tolist()), boards=boards)
-    if irs.model.lower() != "irs-board":
+    if irs.model != "irs-board":
         raise InputError(f"irs.model: only irs-board and opensourceris can be emulated, not {irs.model!r}")
     states = len(wiring.nominal_states(bench))
     bits = int(math.log2(states))

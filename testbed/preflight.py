@@ -23,6 +23,8 @@ from testbed.tracking import MOST_PHASE_ERROR_DEG
 REPEATS = 8
 LEAST_SNR_DB = 14.0  # of the reference; below it, the search for the pilots' timing finds noise
 
+_LEAST_SWITCHING_DB = 4.5
+_SURELY_SWITCHING_DB = 12.0
 _NOISE_COUNTS = 3.0  # rms, so that the converter adds a third of a decibel to it
 _RANDOM_PEAK = 0.5  # of full scale, for probes that are not aimed
 _SHARED_CLOCK = (
@@ -61,10 +63,6 @@ class Survey:
     switching_db: float = 0.0
 
     @property
-    def surface_switches(self) -> bool:
-        return self.switching_db > 7
-
-    @property
     def reference_every(self) -> int:
         """The probes between two references that keep a random walk within about a third of a degree."""
         return int(np.clip(0.5 / max(self.step_deg, 0.01) ** 2, 2, 12))
@@ -72,6 +70,11 @@ class Survey:
     def require_usable(self) -> None:
         self.require_signal()
         require_coherent(self.step_deg)
+
+    def require_switching(self) -> None:
+        if self.switching_db < _LEAST_SWITCHING_DB:
+            remedy = "Check its supply and ribbon cables, and that both antennas point at it"
+            raise CheckError("unpowered surface", "no pattern changes the signal", remedy)
 
     def require_signal(self) -> None:
         if self.offset_hz is not None:
@@ -100,7 +103,7 @@ def survey(link: WiredLink, frontend: Frontend, rng: np.random.Generator) -> Sur
     def read(setting: Setting) -> Reading:
         return link.acquire(setting)[1]
 
-    candidates = [random_setting(frontend, rng) for _ in range(REPEATS)]
+    candidates = [_random_setting(frontend, rng) for _ in range(REPEATS)]
     first = (
         set_levels(link, frontend, candidates) if isinstance(link, RadioLink) else list(map(read, candidates))
     )
@@ -110,18 +113,19 @@ def survey(link: WiredLink, frontend: Frontend, rng: np.random.Generator) -> Sur
     reference = patterns[int(np.argmax([reading.power for reading in switched]))]
 
     found = survey_repeats(link, reference)
-    spread = np.var(np.sqrt([reading.power for reading in switched[1:]]), ddof=1)
-    return replace(
-        found,
-        switching_db=decibels(spread / found.amplitude_var),
-        clipped=found.clipped or any(reading.clipped for reading in first),
-    )
+    switching_db = _spread_db(switched[1:], found.amplitude_var)
+    if switching_db < _SURELY_SWITCHING_DB and found.snr_db >= LEAST_SNR_DB:  # too few captures to tell
+        more = [replace(best, states=_random_setting(frontend, rng).states) for _ in range(4 * REPEATS)]
+        still = survey_repeats(link, reference, 4 * REPEATS).amplitude_var
+        switching_db = _spread_db([read(setting) for setting in more], still)
+    clipped = found.clipped or any(reading.clipped for reading in first)
+    return replace(found, switching_db=switching_db, clipped=clipped)
 
 
-def survey_repeats(link: WiredLink, reference: Setting) -> Survey:
+def survey_repeats(link: WiredLink, reference: Setting, count: int = REPEATS) -> Survey:
     """What repeats of one probe show."""
     repeats, breaks = [], []
-    for _ in range(REPEATS):
+    for _ in range(count):
         repeats.append(link.acquire(reference)[1])
         breaks.append(link.breaks)
     responses = np.array([reading.response for reading in repeats])
@@ -184,7 +188,11 @@ def set_levels(link: RadioLink, frontend: Frontend, candidates: Sequence[Setting
     return readings
 
 
-def random_setting(frontend: Frontend, rng: np.random.Generator) -> Setting:
+def _spread_db(readings: Sequence[Reading], still: float) -> float:
+    return decibels(float(np.var(np.sqrt([reading.power for reading in readings]), ddof=1)) / still)
+
+
+def _random_setting(frontend: Frontend, rng: np.random.Generator) -> Setting:
     system = frontend.system
     assert system.states is not None
     tx, rx = (

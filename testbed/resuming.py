@@ -177,7 +177,8 @@ def _current_bench(capture: Capture, given: BenchFile | None) -> BenchFile:
 
 def bench_differences(then: Bench, now: Bench) -> list[str]:
     """The keys that differ, of those that bear on what is measured."""
-    return _differences(*(bench.model_dump(exclude={"analyser", "turntable"}) for bench in (then, now)))
+    unused = {"analyser", "turntable"}
+    return _differences(then.model_dump(exclude=unused), now.model_dump(exclude=unused))
 
 
 def _differences(then: Any, now: Any, key: str = "") -> list[str]:

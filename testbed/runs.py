@@ -74,6 +74,7 @@ def surveyed(execution: Execution, link: WiredLink, frontend: Frontend) -> Surve
     link.switch_on()
     found = survey(link, frontend, np.random.default_rng([execution.header.plan.seed, 5]))
     found.require_usable()
+    found.require_switching()
     if found.clipped:
         execution.observe(
             Notice("the receiver clips, so the pilots are reduced. Lower radio.rx_gain", warning=True)

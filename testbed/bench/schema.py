@@ -14,8 +14,8 @@ from testbed.bench.sections import (
     MAX_ANTENNAS,
     MAX_ELEMENTS,
     CalibrationUse,
+    Carrier,
     Emulation,
-    Frequency,
     Generator,
     Instrument,
     Irs,
@@ -40,7 +40,7 @@ _PHASER_IF_HZ = 2.2e9
 class Bench(Section):
     format: int = FORMAT_VERSION
     name: Annotated[str, Field(max_length=200)] = "bench"
-    carrier: Frequency
+    carrier: Carrier
     timeout: Annotated[Milliseconds, Field(ge=10, le=600_000)] | None = None
     visa_library: str = "@py"
     radio: Radio | None = None
@@ -178,7 +178,7 @@ def _surface(bench: Bench) -> None:
     irs, boards = bench.irs, math.prod(bench.irs.tiles)
     _require(len(irs.address) == boards, f"irs.address: {boards} tiles need a list of {boards} addresses")
     _require(not (irs.spacing and irs.pitch), "irs: give spacing or pitch, not both")
-    if irs.model.lower() == "opensourceris":
+    if irs.model == "opensourceris":
         whole = (16 * irs.tiles[0], 16 * irs.tiles[1])
         _require(bench.irs_shape == whole, f"irs.elements: {boards} OpenSourceRIS boards make {list(whole)}")
         _require(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 
 from sims.devices.faults import Faults
 from sims.impairments import Impairments
@@ -31,6 +31,12 @@ def _auto(value: Any) -> Any:
     return None if isinstance(value, str) and value.strip().lower() == "auto" else value
 
 
+def _radio_frequency(hertz: float) -> float:
+    if hertz < 1e6:
+        raise ValueError(f'{hertz:g} Hz is no radio frequency; give its unit, as in "5.53 GHz"')
+    return hertz
+
+
 def _address(value: Any) -> Any:
     if not isinstance(value, str):
         return value
@@ -38,9 +44,11 @@ def _address(value: Any) -> Any:
 
 
 Address = Annotated[str, BeforeValidator(_address), Field(min_length=1, max_length=500)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Index = Annotated[int, Field(ge=0)]
 Frequency = Annotated[Hertz, Field(gt=0, le=1e13)]
+Carrier = Annotated[Frequency, AfterValidator(_radio_frequency)]
 Level = Annotated[Decibels, Field(ge=-200, le=200)]
 Shape = Annotated[tuple[Count, Count], BeforeValidator(_line_or_grid)]
 Wavelengths = Annotated[float, Field(gt=0, le=100)]
@@ -58,7 +66,7 @@ class RxRadio(Section):
 
 
 class Radio(RxRadio):
-    frequency: Frequency | None = None
+    frequency: Carrier | None = None
     sample_rate: Annotated[Hertz, Field(ge=2.1e6, le=61.44e6)] = 4e6
     samples: Annotated[int, Field(ge=512, le=2**18, multiple_of=256)] = 1024
     tx_gain: Annotated[Decibels, Field(ge=-89.75, le=0, multiple_of=0.25)] = -20.0
@@ -72,7 +80,7 @@ class Vna(Section):
     model: Literal["pna", "zna", "copper-mountain"]
     address: Address
     span: Frequency = 200e6
-    points: Annotated[int, Field(ge=21, le=20001)] = 101
+    points: Annotated[int, Field(ge=3, le=20001)] = 101
     bandwidth: Frequency = 1e3
     power: Dbm = -10.0
     gate_ns: tuple[float, float] | None = None
@@ -101,7 +109,7 @@ class ReceivingSide(Side):
 
 
 class Irs(Section):
-    model: str
+    model: Name
     address: Annotated[tuple[Address, ...], BeforeValidator(_one_or_more), Field(min_length=1)]
     elements: Shape | None = None
     spacing: Spacing | None = None
@@ -119,12 +127,12 @@ class Irs(Section):
 
 class Instrument(Section):
     address: Address
-    model: str | None = None
+    model: Name | None = None
     options: dict[str, Any] = Field(default_factory=dict)
 
 
 class Generator(Instrument):
-    frequency: Frequency
+    frequency: Carrier
     power: Dbm = 0.0
 
 
@@ -149,7 +157,7 @@ class Limits(Section):
 
 
 class Training(Section):
-    method: Annotated[str, BeforeValidator(lambda name: str(name).strip().lower())] = "refined"
+    method: Name = "refined"
     paths: Annotated[PathCounts | None, BeforeValidator(_auto)] = None
     uses: Count | None = None
     stage1_uses: Index | None = None

@@ -64,7 +64,7 @@ def surface_array(bench: Bench) -> Array:
 
 
 def is_opensourceris(bench: Bench) -> bool:
-    return bench.irs.model.lower() == "opensourceris"
+    return bench.irs.model == "opensourceris"
 
 
 def nominal_states(bench: Bench) -> Complex:

@@ -65,7 +65,7 @@ def from_cells(cells: Cells, raw_kind: RawKind | None) -> Row:
             tx_codes, rx_codes, states, cells["tx_digital"].copy(), cells["rx_digital"][:, :beams].copy()
         )
         levels = float(cells["tx_gain_db"]), float(cells["rx_gain_db"]), int(cells["backoff"])
-        shot = Shot(cells[raw_kind].copy(), *levels)
+        shot = Shot(cells[raw_kind].copy(), *levels, float(cells.get("trace_noise", 0.0)))
     return Row(
         Kind(int(cells["kind"])), float(cells["time"]), measurement, int(cells["epoch"]), setting, shot
     )

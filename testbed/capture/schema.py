@@ -98,7 +98,7 @@ def columns(header: Header) -> Columns:
         return found
     bench = header.bench.bench
     if header.raw_kind == "trace" and bench.vna:
-        found["trace"] = ((bench.vna.points,), "<c16")
+        found |= {"trace": ((bench.vna.points,), "<c16"), "trace_noise": ((), "<f8")}
     elif header.raw_kind == "iq" and bench.radio:
         found["iq"] = ((qr + (bench.rx.reference_channel is not None), bench.radio.samples, 2), "<i2")
     else:

@@ -32,7 +32,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.out:
         check_output(args.out, args.force)
     with RunControl().catching_signals(), open_station(bench_file, args.seed, scene) as station:
-        text = _bench_text(bench_file, station.addresses)
+        text = bench_text(bench_file, station.addresses)
         if args.out:
             write_text(args.out, text)
         with suppress(KeyboardInterrupt):
@@ -43,7 +43,8 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _bench_text(bench_file: BenchFile, addresses: dict[str, str]) -> str:
+def bench_text(bench_file: BenchFile, addresses: dict[str, str]) -> str:
+    """The bench again, with the addresses at which its emulators are running."""
     import tomlkit
 
     bench = bench_file.bench

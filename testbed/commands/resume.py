@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from testbed.commands import options
@@ -17,10 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from testbed.bench.loading import load_bench
     from testbed.resuming import resume
-    from testbed.terminal.progress import showing_progress
-    from testbed.terminal.results import print_summary
+    from testbed.terminal.watching import watch
 
-    with showing_progress() as observer:
-        outcome = resume(args.capture, observer, bench=load_bench(args.bench) if args.bench else None)
-    print_summary(outcome.summary, args.json)
-    return outcome.exit_code
+    bench = load_bench(args.bench) if args.bench else None
+    return watch(partial(resume, args.capture, bench=bench), args.json)

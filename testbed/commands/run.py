@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,8 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from testbed.runs import RunRequest, run
-    from testbed.terminal.progress import showing_progress
-    from testbed.terminal.results import print_summary
+    from testbed.terminal.watching import watch
 
     bench, scene = options.emulated_bench(args)
     request = RunRequest(
@@ -44,10 +44,7 @@ def execute(args: argparse.Namespace) -> int:
         direct=args.direct,
         overwrite=args.force,
     )
-    with showing_progress() as observer:
-        outcome = run(request, observer)
-    print_summary(outcome.summary, args.json)
-    return outcome.exit_code
+    return watch(partial(run, request), args.json)
 
 
 def _changes(args: argparse.Namespace) -> dict[str, Any]:

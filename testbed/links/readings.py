@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from estimators.arrays import Complex, Real
 from estimators.pilots import Correlator
-from estimators.traces import gate_weights, trace_noise
+from estimators.traces import gate_weights
 from testbed.bench.schema import Bench
 from testbed.bench.sections import Vna
 from testbed.frontend import Setting
@@ -28,12 +28,16 @@ _LEAST_CLIP_LEVEL = 0.05  # distortion in a weaker signal is a spur, and backing
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """One raw capture, and the levels that it was made at. Each step of `backoff` halves the pilots."""
+    """One raw capture, and the levels that it was made at.
+
+    Each step of `backoff` halves a radio's pilots. `trace_noise` is the noise power of one point of a sweep.
+    """
 
     raw: NDArray[Any]
     tx_gain_db: float = 0.0
     rx_gain_db: float = 0.0
     backoff: int = 0
+    trace_noise: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +122,7 @@ def _trace_demodulator(vna: Vna) -> Demodulator:
     weights = weights * 10 ** (vna.loss / 20)
 
     def demodulate(shot: Shot) -> Reading:
-        noise = trace_noise(shot.raw) * np.vdot(weights, weights)
+        noise = shot.trace_noise * np.vdot(weights, weights)
         return Reading(np.array([[weights @ shot.raw]]), np.array([[noise]]))
 
     return demodulate

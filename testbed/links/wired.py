@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from drivers import Beamformer, DeviceError, NetworkAnalyser, Radio, Surface
 from estimators.arrays import Complex
 from estimators.pilots import make_pilots
+from estimators.traces import trace_noise
 from testbed.bench import wiring
 from testbed.bench.schema import Bench
 from testbed.frontend import Setting
@@ -22,6 +23,7 @@ from testbed.links.readings import PILOT_RMS, RawKind, Reading, Shot, demodulato
 from testbed.rack import Rack
 
 MOST_BACKOFF = 5  # beyond it, rounding to DAC counts makes the chains' pilots leak into each other
+_NOISE_POINTS = 400  # repeated, to know a sweep's noise within 5%
 
 
 class WiredLink(ABC):
@@ -138,7 +140,7 @@ class VnaLink(WiredLink):
     def __init__(self, bench: Bench, rack: Rack, dwell_s: float) -> None:
         super().__init__(bench, rack, dwell_s)
         assert bench.vna is not None
-        self._sweep = bench.vna
+        self._sweep, self._noise = bench.vna, 0.0
         self._vna = cast(NetworkAnalyser, rack.devices["vna"])
 
     def switch_on(self) -> None:
@@ -147,9 +149,11 @@ class VnaLink(WiredLink):
         self.rack.switch_on(
             {"vna": partial(self._vna.configure, *band, sweep.points, sweep.bandwidth, sweep.power)}
         )
+        sweeps = 2 + _NOISE_POINTS // sweep.points
+        self._noise = trace_noise(np.array([self.rack.attempt(self._read) for _ in range(sweeps)]))
 
     def acquire(self, setting: Setting) -> tuple[Shot, Reading]:
-        shot = Shot(self._capture(setting, self._read), self._sweep.power)
+        shot = Shot(self._capture(setting, self._read), self._sweep.power, trace_noise=self._noise)
         return shot, self._demodulate(shot)
 
     def _read(self) -> Complex:

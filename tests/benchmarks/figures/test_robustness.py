@@ -1,0 +1,50 @@
+"""Hundreds of kills and faulty runs. Each is checked as in the tests; these are the totals."""
+
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from testbed.bench.loading import load_bench
+from tests.testbed.ordeals import FAULT_KINDS, kill_and_resume, run_with_faults
+
+
+def killed(seed):
+    with TemporaryDirectory() as folder:
+        return [each["nmse_db"] for each in kill_and_resume(load_bench("paper-ula"), Path(folder), seed)]
+
+
+def faulty(seed):
+    with TemporaryDirectory() as folder:
+        return run_with_faults(Path(folder), seed)
+
+
+def in_parallel(task, count, workers):
+    with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
+        return list(pool.map(task, range(1000, 1000 + count), timeout=30 * count))
+
+
+def test_200_kills_lose_nothing_and_resume_as_well_as_undisturbed_runs():
+    undisturbed, resumed = np.array(in_parallel(killed, 200, workers=2)).T
+    paired = np.median(resumed - undisturbed)
+    print(
+        f"\nundisturbed {np.median(undisturbed):.1f} dB, resumed {np.median(resumed):.1f} dB, "
+        f"paired {paired:+.2f} dB"
+    )
+    assert paired <= 1
+
+
+def test_500_runs_with_faults_end_safely_and_honestly():
+    summaries, struck = zip(*in_parallel(faulty, 500, workers=3), strict=True)
+    totals = sum(map(Counter, struck), Counter())
+    complete = [each["nmse_db"] for each in summaries if each["status"] == "complete"]
+    stopped = Counter(each["error"].split()[0] for each in summaries if each["status"] != "complete")
+    print(
+        f"\n{totals.total()} faults; {len(complete)} runs complete, worst {max(complete):.1f} dB; "
+        f"stopped by {stopped}"
+    )
+    assert set(FAULT_KINDS) <= set(totals)
+    assert len(complete) > 400
