@@ -206,5 +206,5 @@ def _water_fill(gains: Real) -> Real:
     """The powers, summing to one, that maximise `Σ log(1 + power · gain)`; gains in falling order."""
     floors = 1 / np.maximum(gains, 1e-12)
     levels = (1 + np.cumsum(floors)) / np.arange(1, len(gains) + 1)
-    powers: Real = np.maximum(levels[np.count_nonzero(levels > floors) - 1] - floors, 0)
-    return powers / powers.sum()
+    powers = np.maximum(levels[np.count_nonzero(levels > floors) - 1] - floors, 0)
+    return np.asarray(powers / powers.sum(), np.float64)

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from estimators.arrays import Real
 from estimators.probes import Measurement
-from estimators.refined.fit import Fit
 from estimators.refined.geometry import RX, SIDES, TX, Aperture, Geometry
 from estimators.refined.noise import tempered
+from estimators.refined.proposals import scan_side
 from estimators.refined.rows import whiten
-from estimators.refined.scan import scan_side
-from estimators.refined.starts import likeliest_pair
+from estimators.refined.scan import Scanner
+from estimators.refined.starts import first_pairs, likely_arrivals
 from estimators.system import System
 
 _FLOOR_DB = -60.0
@@ -47,14 +46,16 @@ def angle_spectra(
     """
     if not measurements or not (rows := whiten(system, measurements, None)).informative:
         return ()
-    rows = tempered(rows, 0.0)
-    pair = likeliest_pair(rows)
-    rows = replace(rows, geometry=_finer(rows.geometry)) if fine else rows
-    fit = Fit(rows, pair)
-    tx, rx = (scan_side(fit, side, rows.switched).astype(np.float64) for side in SIDES)
+    rows = tempered(rows)
+    scanner = Scanner(rows)
+    pair = first_pairs(scanner, likely_arrivals(scanner, 1), 1)[0]
+    if fine:
+        rows = replace(rows, geometry=_finer(rows.geometry))
+        scanner = Scanner(rows)
+    tx, rx = (scan_side(scanner, pair, side, rows.switched).astype(np.float64) for side in SIDES)
     geometry = rows.geometry
     # The first pair keeps its direction at the surface on the RX side, so the TX scan is relative to it.
-    surface = np.maximum(rx.max(axis=0), _shifted(geometry.surface, tx.max(axis=0), fit.model.inner(RX)[0]))
+    surface = np.maximum(rx.max(axis=0), _shifted(geometry.surface, tx.max(axis=0), pair.inner(RX)[0]))
     return (
         *_by_axis("tx", geometry.ends[TX], tx.max(axis=1)),
         *_by_axis("rx", geometry.ends[RX], rx.max(axis=1)),
@@ -62,19 +63,9 @@ def angle_spectra(
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _FineAperture(Aperture):
-    density: int
-
-    @cached_property
-    def grid_shape(self) -> tuple[int, ...]:
-        return tuple(self.density * points for points in Aperture(self.array, self.sign).grid_shape)
-
-
 def _finer(geometry: Geometry) -> Geometry:
-    for density in (6, 4, 3, 2):
-        apertures = (*geometry.ends, geometry.surface)
-        tx, rx, surface = (_FineAperture(each.array, each.sign, density) for each in apertures)
+    for density in (12, 8, 6, 4):
+        tx, rx, surface = (replace(each, density=density) for each in (*geometry.ends, geometry.surface))
         if max(np.prod(end.grid_shape + surface.grid_shape) for end in (tx, rx)) <= _MOST_FINE_CELLS:
             return Geometry((tx, rx), surface, geometry.lumped)
     return geometry

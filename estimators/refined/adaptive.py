@@ -12,10 +12,12 @@ from estimators.checks import fresh_probes
 from estimators.paper import resolve_two_stage
 from estimators.plan import Plan, PlanError
 from estimators.probes import Measurement, Probe, Training
-from estimators.refined.aiming import aimed_probes
-from estimators.refined.estimator import BUDGET, Solution, solve
+from estimators.refined.aiming import aimed_probes, scouting_probes
+from estimators.refined.estimator import BUDGET
+from estimators.refined.geometry import SIDES
 from estimators.refined.rows import whiten
 from estimators.refined.search import Search
+from estimators.refined.solution import Solution, solve
 from estimators.system import System
 
 
@@ -44,8 +46,7 @@ def adaptive_training(system: System, plan: Plan) -> Training:
         wanted = done - len(measurements)
         count = -(-wanted // 2) if paired else wanted
         if aiming and solution is not None and solution.found:
-            error = system.model_error**2 + solution.unexplained
-            probes = aimed_probes(system, solution.fit, error, count, rng)
+            probes = _informed_probes(system, plan, solution, count, rng)
         else:
             probes = [replace(probe, stage=1 + aiming) for probe in fresh_probes(system, count, rng)]
         for probe in list(_with_opposites(system, probes) if paired else probes)[:wanted]:
@@ -59,10 +60,21 @@ def adaptive_training(system: System, plan: Plan) -> Training:
         known = None
         if solution is not None and solution.found:
             known = solution.fit.model.scaled(solution.rows.unit / rows.unit)
-        solution = solve(rows, Search(plan.paths, BUDGET / 3), system.model_error, known)
+        solution = solve(rows, Search(rows, plan.paths, BUDGET / 4), known)
         if _reached(solution, plan.target_nmse_db):
             return
         aiming = aiming or _worth_aiming(solution, done / budget)
+
+
+def _informed_probes(
+    system: System, plan: Plan, solution: Solution, count: int, rng: np.random.Generator
+) -> list[Probe]:
+    """Aim at the paths found, and scout: hard for a path known to be missing, and a little for any other."""
+    model = solution.fit.model
+    sides = [side for side in SIDES if plan.paths is None or model.counts[side] < plan.paths[side]]
+    scouts = int(count * (0.3 if plan.paths is None else 0.75)) if sides else 0
+    aimed = aimed_probes(system, solution.fit, solution.aimed_error, count - scouts, rng)
+    return scouting_probes(system, model, sides, scouts, rng) + aimed
 
 
 def _round_ends(system: System, plan: Plan, budget: int) -> Iterator[int]:
@@ -104,11 +116,12 @@ def _with_opposites(system: System, probes: list[Probe]) -> Iterator[Probe]:
 
 def _worth_aiming(solution: Solution, spent: float) -> bool:
     """Aimed probes refine the paths that are known and say little of others, so those must come first."""
-    return solution.found and (solution.unexplained < 0.003 or spent > 0.6)
+    enough = 0.1 if solution.rows.noise is None else 0.01  # unknown noise counts as unexplained
+    return solution.found and (solution.unexplained < enough or spent > 0.6)
 
 
 def _reached(solution: Solution, target_db: float | None) -> bool:
     """The error of one run scatters about its prediction, hence a margin of 2 dB."""
     if target_db is None or not solution.found or solution.fit.freedom < 12:
         return False
-    return solution.verdict(nmse := solution.nmse) == "ok" and 10 * math.log10(nmse) < target_db - 2
+    return solution.verdict == "ok" and 10 * math.log10(solution.nmse) < target_db - 2

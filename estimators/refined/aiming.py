@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 
 from estimators.arrays import Complex, Real
 from estimators.beams import aligned_states
+from estimators.checks import fresh_probes
 from estimators.hybrid import realise_combiner, realise_precoder
 from estimators.probes import Probe
 from estimators.refined.fit import Fit
@@ -49,19 +51,33 @@ def aimed_probes(system: System, fit: Fit, error: float, count: int, rng: np.ran
     return chosen
 
 
+def scouting_probes(
+    system: System, model: Model, sides: list[int], count: int, rng: np.random.Generator
+) -> list[Probe]:
+    """Random probes that look for a weak path on one side with a beam on the strongest path of the other."""
+    i = model.pivot[TX]
+    precoder = realise_precoder(system, model.steering[TX][i].conj())
+    strongest = np.argsort(-np.abs(model.gains[i]))[: system.rx_chains]
+    combiner = realise_combiner(system, model.steering[RX][strongest].T)
+    return [
+        replace(probe, rx=combiner, stage=2) if side == TX else replace(probe, tx=precoder, stage=2)
+        for probe, side in zip(fresh_probes(system, count, rng), itertools.cycle(sides))
+    ]
+
+
 def _candidates(system: System, model: Model, rng: np.random.Generator) -> list[Probe]:
     """Probes on the flanks of the pairs of paths, the strongest pairs first."""
     geometry = model.geometry
     precoders = [
         [realise_precoder(system, beam.conj()) for beam in _flanks(geometry.ends[TX], steering, _AIMS, rng)]
-        for steering in model.steering(TX)
+        for steering in model.steering[TX]
     ]
     combiners = [
         [
             realise_combiner(system, _flanks(geometry.ends[RX], steering, system.rx_chains, rng).T)
             for _ in range(_AIMS)
         ]
-        for steering in model.steering(RX)
+        for steering in model.steering[RX]
     ]
     each = min(max(_MOST_CANDIDATES // model.gains.size, 2), 16)
     strongest = np.argsort(-np.abs(model.gains), axis=None)[: _MOST_CANDIDATES // each]

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators.arrays import Complex, Real
+from estimators.arrays import Real
 from estimators.refined.geometry import SIDES, Geometry
 from estimators.refined.model import Model
 from estimators.refined.rows import Rows
@@ -55,15 +55,19 @@ class Fit:
         return max(self.energy / max(self.freedom, 0.5), self.rows.floor)
 
     @cached_property
-    def score(self) -> float:
+    def price(self) -> float:
+        """The log-likelihood that the model's parts must bring between them."""
         model, geometry = self.model, self.model.geometry
         price = sum((model.counts[side] - 0.5) * path_price(geometry, side) for side in SIDES)
         plain = sum(model.counts) - 1
         bends = (len(model.wavefront.basis) - len(geometry.surface.axes)) * plain
         price += model.order * _MARGIN + 0.75 * bends
-        price += 1.5 * (len(model.gain_tangent) - plain)
+        return price + 1.5 * (len(model.gain_tangent) - plain)
+
+    @property
+    def score(self) -> float:
         # With few rows to spare, a parameter takes a larger share of the residual by chance.
-        return self.cost + price * self.rows.freedom / max(self.freedom, 0.5)
+        return self.cost + self.price * self.rows.freedom / max(self.freedom, 0.5)
 
     @property
     def explained(self) -> bool:
@@ -72,6 +76,11 @@ class Fit:
             return True
         freedom = max(self.freedom, 0.5)
         return self.energy < self.rows.floor * (freedom + 3 * math.sqrt(freedom) + 2)
+
+    @property
+    def wanting(self) -> bool:
+        """Whether the residual is too large to be put down to the bench's mismatch."""
+        return self.noise > (0.03 if self.rows.noise is None else 0.01) * self.rows.power
 
     @cached_property
     def jacobian(self) -> Real:
@@ -89,9 +98,7 @@ class Fit:
         """Gauss-Newton's matrix and right-hand side, priors included."""
         model, layout = self.model, self.model.layout
         matrix, target = self.information.copy(), self.jacobian @ self.residual.view(np.float64)
-        tangent = np.repeat(model.gain_tangent, 2, axis=0)
-        tangent[1::2] *= 1j
-        real, ridge = tangent.view(np.float64), self.variance / self.rows.gain_power
+        real, ridge = model.real_gain_tangent.view(np.float64), self.variance / self.rows.gain_power
         matrix[-len(real) :, -len(real) :] += ridge * (real @ real.T)
         target[-len(real) :] -= ridge * (real @ model.gains.ravel().view(np.float64))
         # An angle that the data says nothing of is still within a few beamwidths of where it is.
@@ -109,6 +116,10 @@ class Fit:
         scale = 1 / np.sqrt(matrix.diagonal())
         return np.asarray(np.linalg.inv(matrix * scale * scale[:, None]) * scale * scale[:, None], np.float64)
 
+    @property
+    def covariance(self) -> Real:
+        return self.inverse * self.noise / 2
+
     def stepped(self, step: Real) -> Model:
         """The model after a step in its free parameters, held to what the linearisation can bear."""
         layout = self.model.layout
@@ -124,28 +135,8 @@ class Fit:
         size = len(model.layout.free)
         return 1 + (terms * (rows.patterns.size + 30 * len(rows)) + size**2 * len(rows) / 2) / 1e6
 
-    def atoms(self, side: int, angles: Real) -> tuple[Complex, Complex]:
-        """What new paths on one side would add to the rows `(paths, rows)`, and their gains at unit strength."""
-        model, rows, other = self.model, self.rows, 1 - side
-        gains = self.unit_gains(side)
-        trial = model.with_side(side, angles, np.broadcast_to(gains, (len(angles), len(gains))))
-        fields = trial.fields(side)[:, None] * model.fields(other)
-        surface = (fields.reshape(-1, fields.shape[2]) @ rows.patterns).take(rows.pattern, axis=1)
-        far = (gains[:, None] * model.steering(other)) @ rows.beams[other]
-        through = (surface.reshape(len(angles), len(gains), -1) * far).sum(axis=1)
-        return rows.without_static(through * (trial.steering(side) @ rows.beams[side])), gains
 
-    def unit_gains(self, side: int) -> Complex:
-        """The gains, of unit norm, that a new path on one side would have with each path of the other."""
-        model = self.model
-        gains = model.gains_from(side)[model.pivot[side]]
-        size = np.linalg.norm(gains)
-        if model.geometry.lumped or not size:
-            return np.eye(len(gains), dtype=np.complex128)[model.pivot[1 - side]]
-        return np.asarray(gains / size, np.complex128)
-
-
-def descend(fit: Fit, tolerance: float, steps: int = 30, bar: float = math.inf) -> tuple[Fit, int]:
+def descend(fit: Fit, tolerance: float, steps: int, bar: float) -> tuple[Fit, int]:
     """Step until less than `tolerance` of log-likelihood is in reach. Also returns the steps tried.
 
     Gives up early where the score has no prospect of getting below `bar`.
@@ -155,7 +146,7 @@ def descend(fit: Fit, tolerance: float, steps: int = 30, bar: float = math.inf) 
         matrix, target = fit.normal_equations
         damped = matrix.copy()
         damped.flat[:: len(matrix) + 1] *= 1 + damping
-        step = np.linalg.solve(damped, target)
+        step = np.asarray(np.linalg.solve(damped, target), np.float64)
         promise = float(step @ target) / fit.variance
         hopeless = tried > 1 and promise < 0.1 * fit.rows.freedom and fit.score - 8 * promise > bar
         if promise < tolerance or hopeless:

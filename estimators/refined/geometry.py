@@ -19,18 +19,21 @@ PLANE, CURVED, SPHERICAL = 0, 1, 2
 
 # Prior rms of each near-field term at the edge of the surface, in radians or nepers:
 # (degree, is a phase, rms), for what CURVED and then SPHERICAL add to a plane wave.
-_WAVEFRONT_TERMS = (((2, True, 2.0), (1, False, 0.1)), ((3, True, 0.1), (2, False, 0.03)))
+_QUADRATIC_RMS = 2.0
+_WAVEFRONT_TERMS = (((2, True, _QUADRATIC_RMS), (1, False, 0.1)), ((3, True, 0.1), (2, False, 0.03)))
 
 
 @dataclass(frozen=True, eq=False)
 class Aperture:
     """An array seen from its centre: its response to a direction `x` is `exp(x @ slopes)`.
 
-    Only the axes with more than one element have a direction cosine.
+    Only the axes with more than one element have a direction cosine. The search grid has `density`
+    points to a beamwidth.
     """
 
     array: Array
     sign: int
+    density: int = 2
 
     @cached_property
     def axes(self) -> list[int]:
@@ -57,32 +60,43 @@ class Aperture:
 
     @cached_property
     def grid_shape(self) -> tuple[int, ...]:
-        return tuple(max(2 * self.array.shape[axis], 12) for axis in self.axes)
+        return tuple(self.density * max(self.array.shape[axis], 6) for axis in self.axes)
 
     def directions(self, cells: Real) -> Real:
         """The direction cosines of grid indices `(..., axes)`, which need not be whole."""
-        return (cells / np.array(self.grid_shape) - 0.5) * self.periods
-
-    @cached_property
-    def _transforms(self) -> list[Single]:
-        transforms = []
-        for axis, points in zip(self.axes, self.grid_shape, strict=True):
-            offsets = np.arange(self.array.shape[axis]) - (self.array.shape[axis] - 1) / 2
-            turns = np.outer(np.arange(points) / points - 0.5, offsets)
-            transforms.append(np.exp(self.sign * 2j * np.pi * turns).astype(np.complex64))
-        return transforms
+        cosines: Real = (cells / np.array(self.grid_shape) - 0.5) * self.periods
+        return cosines
 
     def transform(self, weights: Complex | Single) -> Single:
-        """The response of each column of `(size, columns)` on the grid, `(cells, columns)`.
-
-        One DFT for each axis, as a matrix product: at these sizes that beats a zero-padded FFT.
-        """
+        """The response of each column of `(size, columns)` on the grid, `(cells, columns)`."""
         columns = weights.shape[1]
         result, done = weights.astype(np.complex64, copy=False), 1
-        for matrix in self._transforms:
-            result = matrix @ result.reshape(done, matrix.shape[1], -1)
-            done *= len(matrix)
+        for axis, points in zip(self.axes, self.grid_shape, strict=True):
+            length = self.array.shape[axis]
+            lines, done = result.reshape(done, length, -1), done * points
+            # On short axes a matrix product is several times faster than a zero-padded FFT.
+            result = (
+                _dft(length, points, self.sign) @ lines if length <= 128 else _fft(lines, points, self.sign)
+            )
         return result.reshape(done, columns)
+
+
+def _fft(lines: Single, points: int, sign: int) -> Single:
+    """`Σₙ x[n] exp(sign·2πj (k/points - 1/2)(n - centre))` along the middle axis."""
+    length = lines.shape[1]
+    alternating = lines * np.where(np.arange(length) % 2, -1, 1).astype(np.float32)[:, None]
+    if sign > 0:
+        spectrum = np.fft.ifft(alternating, points, axis=1, norm="forward")
+    else:
+        spectrum = np.fft.fft(alternating, points, axis=1)
+    spectrum *= np.exp(-sign * 1j * np.pi * (np.arange(points) / points - 0.5) * (length - 1))[:, None]
+    return np.asarray(spectrum, np.complex64)
+
+
+@lru_cache(maxsize=32)
+def _dft(length: int, points: int, sign: int) -> Single:
+    matrix: Single = _fft(np.eye(length, dtype=np.complex64)[None], points, sign)[0]
+    return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +109,12 @@ class Wavefront:
     basis: Complex
     spreads: Real
     exponents: tuple[tuple[int, ...], ...]
+
+    @property
+    def bowl(self) -> Real:
+        """The parameters of a round wavefront that lags by one radian at the surface's edge."""
+        squares = np.array([max(powers) == sum(powers) == 2 for powers in self.exponents], np.bool_)
+        return np.where(squares & self.basis.imag.any(axis=1), self.spreads / _QUADRATIC_RMS, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,17 +60,19 @@ class Model:
     def inner(self, side: int) -> Real:
         return self.angles[side][:, len(self.geometry.ends[side].axes) :]
 
-    def steering(self, side: int) -> Complex:
-        """`(paths, antennas)`, conjugated at the transmitter."""
-        return np.exp(self.outer(side) @ self.geometry.ends[side].slopes)
+    @cached_property
+    def steering(self) -> list[Complex]:
+        """For each side `(paths, antennas)`, conjugated at the transmitter."""
+        return [np.exp(self.outer(side) @ self.geometry.ends[side].slopes) for side in SIDES]
 
-    def fields(self, side: int) -> Complex:
-        """Each path of one side over the surface, `(paths, N)`."""
-        return np.exp(self.inner(side) @ self.wavefront.basis)
+    @cached_property
+    def fields(self) -> list[Complex]:
+        """For each side, its paths over the surface, `(paths, N)`."""
+        return [np.exp(self.inner(side) @ self.wavefront.basis) for side in SIDES]
 
     def pair_fields(self) -> Complex:
         """`(L_F·L_G, N)`."""
-        return (self.fields(TX)[:, None] * self.fields(RX)).reshape(self.gains.size, -1)
+        return (self.fields[TX][:, None] * self.fields[RX]).reshape(self.gains.size, -1)
 
     def gains_from(self, side: int) -> Complex:
         """The gains with that side's paths along the rows."""
@@ -79,7 +81,7 @@ class Model:
     @cached_property
     def pivot(self) -> tuple[int, int]:
         """The strongest pair."""
-        return divmod(int(np.abs(self.gains).argmax()), self.gains.shape[1])
+        return divmod(int(np.abs(self.gains).argmax()), self.counts[RX])
 
     @cached_property
     def _factors(self) -> tuple[Complex, Complex]:
@@ -97,6 +99,13 @@ class Model:
         tangent[range(count_g), :, range(count_g)] = alpha
         tangent[range(count_g, len(tangent)), [i for i in range(count_f) if i != self.pivot[TX]]] = beta
         return tangent.reshape(len(tangent), -1)
+
+    @property
+    def real_gain_tangent(self) -> Complex:
+        """The same for the real and the imaginary part of each in turn."""
+        tangent = np.repeat(self.gain_tangent, 2, axis=0)
+        tangent[1::2] *= 1j
+        return tangent
 
     def moved(self, step: Real) -> Model:
         """The model after a step in the parameter vector."""
@@ -142,8 +151,8 @@ class Model:
     def channel(self, unit: float = 1.0, static: Complex | None = None) -> Channel:
         count_f, count_g = self.counts
         return Channel(
-            tx=np.repeat(self.steering(TX).conj().T, count_g, axis=1),
-            rx=np.tile(self.steering(RX).T, count_f),
+            tx=np.repeat(self.steering[TX].conj().T, count_g, axis=1),
+            rx=np.tile(self.steering[RX].T, count_f),
             irs=self.pair_fields().T * (unit * self.gains.ravel()),
             static=static,
         )
@@ -151,7 +160,7 @@ class Model:
     def linearise(self, rows: Rows) -> tuple[Complex, Complex]:
         """The switched part of each row `(rows,)`, and its derivatives `(parameters, rows)`."""
         count_f, count_g = self.counts
-        tx, rx = (_with_slopes(self.steering(s), self.geometry.ends[s].slopes, rows.beams[s]) for s in SIDES)
+        tx, rx = (_with_slopes(self.steering[s], self.geometry.ends[s].slopes, rows.beams[s]) for s in SIDES)
         surface = _with_slopes(self.pair_fields(), self.wavefront.basis, rows.patterns)
         surface = surface.take(rows.pattern, axis=2).reshape(count_f, count_g, -1, len(rows))
         ends = tx[:, None, 0] * rx[:, 0]

@@ -36,7 +36,9 @@ class Rows:
     probe: Index
     values: Complex
     levels: Real
+    weights: Real
     noise: float | None
+    model_error: float
     unit: float
     has_static: bool
 
@@ -48,13 +50,8 @@ class Rows:
         root = np.sqrt(weights)
         beams = (self.beams[TX], self.beams[RX] * root)
         return replace(
-            self, beams=beams, values=self.values * root, levels=self.levels * weights, noise=noise
+            self, beams=beams, values=self.values * root, weights=self.weights * weights, noise=noise
         )
-
-    @cached_property
-    def first_rows(self) -> Index:
-        """The first row of each probe."""
-        return np.flatnonzero(np.diff(self.probe, prepend=-1))
 
     @cached_property
     def static_space(self) -> tuple[Complex, Real]:
@@ -77,12 +74,6 @@ class Rows:
             return vectors
         basis = self.static_space[0]
         return vectors - (vectors @ basis.conj().T) @ basis
-
-    def static_channel(self, values: Complex) -> Complex:
-        """The `(M, K)` static channel of least norm that best explains `values`."""
-        basis, powers = self.static_space
-        dual = ((basis.conj() @ values) / powers) @ basis
-        return (self.beams[RX].conj() * dual) @ self.beams[TX].conj().T
 
     @cached_property
     def switched(self) -> Complex:
@@ -112,35 +103,27 @@ class Rows:
         )
 
     @cached_property
+    def declared(self) -> Real | None:
+        """The error of each row by the bench's own account, where it gives the noise."""
+        return None if self.noise is None else self.floor + self.model_error**2 * self.levels
+
+    @cached_property
+    def reach(self) -> Real:
+        """The power of each row that paths of unit gain give by chance."""
+        tx, rx, patterns = (np.vecdot(each.T, each.T).real for each in (*self.beams, self.patterns))
+        reach: Real = tx * rx * patterns[self.pattern]
+        return reach
+
+    @cached_property
     def gain_power(self) -> float:
         """Roughly the summed power of the path gains: the scale of their prior.
 
         A median, because aimed probes see far more than their share.
         """
-        tx, rx = (np.sum(np.abs(beams) ** 2, axis=0) for beams in self.beams)
-        reach = tx * rx * np.sum(np.abs(self.patterns) ** 2, axis=0)[self.pattern]
-        seen, reach = (np.bincount(self.pattern, each) for each in (np.abs(self.switched) ** 2, reach))
+        seen, reach = (np.bincount(self.pattern, each) for each in (np.abs(self.switched) ** 2, self.reach))
         ratios = np.sort(seen[reach > 0] / reach[reach > 0])
         typical = ratios[len(ratios) // 2] if len(ratios) else 0.0
         return max(float(typical), float(seen.sum() / max(reach.sum(), 1e-200)) / 100, 1e-100)
-
-    @cached_property
-    def contrast(self) -> NDArray[np.complex64]:
-        """Each row's pattern `(N, rows)`, less about the part that a static channel could mimic."""
-        patterns = self.patterns.astype(np.complex64)[:, self.pattern]
-        if not self.has_static:
-            return patterns
-        tx, rx = self.beams
-        # Rows with the same beams share one static term; any other row is set against the mean pattern.
-        keys = np.cos(np.arange(1, len(tx) + 1)) @ tx, np.cos(np.arange(1, len(rx) + 1)) @ rx
-        sizes = np.maximum(np.linalg.norm(rx, axis=0), 1e-100)
-        _, group, counts = np.unique(
-            np.round(keys[TX] + np.pi * keys[RX] / sizes, 6), return_inverse=True, return_counts=True
-        )
-        sums = np.zeros((len(counts), len(patterns)), np.complex64)
-        np.add.at(sums, group, patterns.T)
-        means = np.where(counts[:, None] > 1, sums / counts[:, None], patterns.mean(axis=1))
-        return np.asarray(patterns - means[group].T, np.complex64)
 
 
 def whiten(system: System, measurements: Sequence[Measurement], noise_var: float | None) -> Rows:
@@ -157,7 +140,9 @@ def whiten(system: System, measurements: Sequence[Measurement], noise_var: float
     levels = (np.abs(whitener) ** 2 @ np.abs(observations[:, :, None]) ** 2)[kept][:, 0]
     rx = (whitener @ combiners.conj().transpose(0, 2, 1))[kept]
     probe = np.nonzero(kept)[0]
-    patterns, pattern = _distinct([each.probe.reflection for each in measurements])
+    patterns, pattern = _distinct(
+        [measurements[use].probe.reflection for use in np.flatnonzero(kept[:, -1]).tolist()]
+    )
     if patterns.shape[0] != system.irs.size or not np.isfinite(patterns).all():
         raise ValueError(f"each pattern needs {system.irs.size} finite reflection coefficients")
     unit = float(np.sqrt(np.mean(np.abs(values) ** 2))) or 1.0
@@ -165,11 +150,13 @@ def whiten(system: System, measurements: Sequence[Measurement], noise_var: float
         geometry=geometry_of(system),
         beams=(np.ascontiguousarray(precoders[probe].T), np.ascontiguousarray(rx.T)),
         patterns=patterns,
-        pattern=pattern[probe],
+        pattern=np.repeat(pattern, kept.sum(axis=1)[kept[:, -1]]),
         probe=probe,
         values=values / unit,
         levels=levels / unit**2,
         noise=None if noise_var is None else noise_var / unit**2,
+        weights=np.ones(len(values)),
+        model_error=system.model_error,
         unit=unit,
         has_static=system.static_path,
     )

@@ -28,8 +28,16 @@ def _mixing(model: Model) -> Complex:
         paths = np.arange(model.counts[side])[:, None]
         oriented[paths, np.arange(len(kinds)), kinds, paths] = model.gains_from(side)[:, None]
     flat = mixing.reshape(*mixing.shape[:2], -1)
-    flat[layout.gains][::2, 0], flat[layout.gains][1::2, 0] = model.gain_tangent, 1j * model.gain_tangent
+    flat[layout.gains, 0] = model.real_gain_tangent
     return flat[layout.free]
+
+
+def channel_energy(model: Model) -> float:
+    """The mean power of the cascaded channel's entries."""
+    tx, rx, surface = (
+        each.conj() @ each.T / each.shape[1] for each in (*model.steering, model.pair_fields())
+    )
+    return float(np.vdot(model.gains, (np.kron(tx, rx) * surface) @ model.gains.ravel()).real)
 
 
 def channel_metric(model: Model) -> Real:
@@ -39,8 +47,8 @@ def channel_metric(model: Model) -> Real:
     """
     count_f, count_g = model.counts
     factors = (
-        (np.repeat(model.steering(TX), count_g, axis=0), model.geometry.ends[TX].slopes),
-        (np.tile(model.steering(RX), (count_f, 1)), model.geometry.ends[RX].slopes),
+        (np.repeat(model.steering[TX], count_g, axis=0), model.geometry.ends[TX].slopes),
+        (np.tile(model.steering[RX], (count_f, 1)), model.geometry.ends[RX].slopes),
         (model.pair_fields(), model.wavefront.basis),
     )
     mixing = _mixing(model)

@@ -1,0 +1,141 @@
+"""From rows to the best fit, and how far that fit can be trusted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.arrays import Real
+from estimators.estimate import Verdict
+from estimators.refined.fit import Fit, misfit
+from estimators.refined.geometry import SIDES
+from estimators.refined.model import Model
+from estimators.refined.noise import OUTLYING, error_powers, learn_variances, tempered, with_variances
+from estimators.refined.rows import Rows
+from estimators.refined.search import Search
+from estimators.refined.uncertainty import channel_energy, channel_metric
+
+Mask = NDArray[np.bool_]
+
+_FINE = 1e-3  # log-likelihood that the last descent may leave
+_UNTRUSTED_MISFIT = 0.05  # of the switched power
+_UNTRUSTED_NMSE = 0.25
+_MOST_OUTLIERS = 0.12  # of the rows: any more are the bench's way, and no accident
+_AIMED = 10.0  # times the power that a probe has by chance
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The best fit to a weighted copy of `rows`."""
+
+    rows: Rows
+    fit: Fit
+
+    @cached_property
+    def _errors(self) -> Real:
+        return error_powers(self.fit)
+
+    @property
+    def found(self) -> bool:
+        """Whether the paths explain more than they would of pure noise."""
+        fit, rows = self.fit, self.fit.rows
+        if rows.noise is not None and fit.explained:
+            return (rows.power * rows.freedom - fit.energy) / rows.floor > fit.price
+        return fit.score < misfit(rows, rows.power)
+
+    @property
+    def fit_ratio(self) -> float | None:
+        declared = self.rows.declared
+        return None if declared is None else float(np.mean(self._errors / declared))
+
+    @cached_property
+    def unexplained(self) -> float:
+        """The residual beyond the declared errors, as a share of the switched power.
+
+        Ordinary and aimed rows are judged apart, since a model can fit its own beams and miss all else.
+        """
+        declared = np.zeros(len(self.rows)) if self.rows.declared is None else self.rows.declared
+        by_chance, own, expected, aimed = self._powers
+        signal = min(by_chance, own, key=lambda powers: powers[~aimed].sum())
+        ordinary = self._excess(declared, ~aimed, np.ones(len(aimed)), signal)
+        return max(ordinary, self._excess(declared, aimed, 1 / expected, expected))
+
+    @property
+    def aimed_error(self) -> float:
+        """The share of its power that an observation gets wrong however strong it is."""
+        *_, expected, aimed = self._powers
+        noise = np.full(len(aimed), self.fit.noise)
+        return max(self.rows.model_error**2, self._excess(noise, aimed, 1 / expected, expected))
+
+    @cached_property
+    def _powers(self) -> tuple[Real, Real, Real, Mask]:
+        """Each row's power by chance, by the model and where it points; and whether it is aimed."""
+        rows, fit, model = self.rows, self.fit, self.fit.model
+        by_chance = rows.reach * min(channel_energy(model), rows.gain_power) + 1e-200
+        tx, rx = (np.abs(model.steering[side] @ rows.beams[side]) ** 2 for side in SIDES)
+        lit = np.vecdot(rows.patterns.T, rows.patterns.T).real[rows.pattern]
+        in_beam = lit * np.max(np.abs(model.gains[:, :, None]) ** 2 * tx[:, None] * rx, axis=(0, 1))
+        own = np.abs(fit.rows.without_static(fit.predicted)) ** 2 / fit.rows.weights
+        expected = np.max([by_chance, in_beam, own], axis=0)
+        return by_chance, own, expected, expected > _AIMED * by_chance
+
+    @cached_property
+    def _counted(self) -> Mask:
+        """All rows but the outliers, if those are few."""
+        usual = np.ones(len(self.rows), np.bool_)
+        if self.fit.rows is not self.rows:
+            usual = self._errors <= OUTLYING * learn_variances(self.rows, self._errors)
+        return usual | (np.mean(~usual) >= _MOST_OUTLIERS)
+
+    def _excess(self, allowed: Real, kind: Mask, weights: Real, powers: Real) -> float:
+        """By how much the errors of some rows are clearly more than allowed, over those rows' power."""
+        chosen = kind & self._counted
+        if chosen.sum() < 4:
+            return 0.0
+        weights, allowed = weights[chosen], weights[chosen] * allowed[chosen]
+        excess = weights @ self._errors[chosen] - allowed.sum() - 3 * np.linalg.norm(allowed)
+        return max(float(excess / (weights @ powers[chosen] + 1e-200)), 0.0)
+
+    @cached_property
+    def nmse(self) -> float:
+        """The NMSE to expect: the noise in the parameters, and what the model leaves unexplained."""
+        spread = float(np.sum(channel_metric(self.fit.model) * self.fit.covariance))
+        return max(spread + (self.unexplained if self.rows.noise is not None else 0.0), 1e-30)
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.fit.freedom < 3:
+            return "unchecked"
+        if self.unexplained > _UNTRUSTED_MISFIT:
+            return "unchecked" if self.rows.noise is None else "poor fit"
+        return "poor fit" if self.nmse > _UNTRUSTED_NMSE else "ok"
+
+
+def solve(rows: Rows, search: Search, known: Model | None = None) -> Solution:
+    """Search on tempered rows, then finish with each row weighted by its error.
+
+    That error is the declared one if it accounts for the residual, and is otherwise learnt from it.
+    """
+    fit = search.best(tempered(rows), known)
+    if rows.declared is not None:
+        plain = with_variances(rows, rows.declared)
+        exact = fit if fit.rows is plain else search.settle(plain, fit.model)
+        if exact is not fit and (exact.explained or fit.explained):
+            exact = fit = search.improve(search.grow(exact))
+        if exact.explained:
+            return Solution(rows, search.polish(exact, _FINE))
+    # The first weights come from a fit that the outliers still pull, so they get no search of their own.
+    for round_ in range(4):
+        errors = error_powers(fit)
+        variances = learn_variances(rows, errors)
+        variances = np.where(errors > OUTLYING * variances, errors, variances)
+        if round_ != 1 and np.ptp(np.log(variances * fit.rows.weights)) < 0.1:
+            break
+        fit = search.settle(with_variances(rows, variances), fit.model)
+        if round_ in (1, 2):
+            search.renew()
+            fit = search.improve(search.grow(fit))
+    return Solution(rows, search.polish(fit, _FINE))
