@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
+from textual.events import Event, Key, MouseUp
 from textual.widgets import ContentSwitcher, Footer
 
 from testbed.console.palette import THEME, plain
@@ -62,6 +63,7 @@ class Console(App[None]):
         self._help: object = None
         self._exit_code: int | None = None
         self._drawn_at = self._cpu_at = 0.0
+        self._touched = False
         self.register_theme(THEME)
         self.theme = "ansi-dark" if self.no_color else THEME.name
 
@@ -108,11 +110,11 @@ class Console(App[None]):
         self._pages.current = name
         self.screen_stack[0].query_one(Footer).set_class(name == "replay", "-crowded")
         self.page.enter()
-        self.redraw()
+        self.action_redraw()
 
     def action_rf_off(self) -> None:
         self.desk.turn_off()
-        self.redraw()
+        self.action_redraw()
 
     async def action_quit(self, code: int = 0) -> None:
         """The screen stays until RF is off and the capture is closed. A second press does not wait here."""
@@ -121,7 +123,7 @@ class Console(App[None]):
         else:
             self._exit_code = code
             self.desk.abort()
-            self.redraw()
+            self.action_redraw()
 
     def action_start(self) -> None:
         if self._pages.current == "campaign":
@@ -135,15 +137,15 @@ class Console(App[None]):
 
     def action_pause(self) -> None:
         self.desk.pause(True)
-        self.redraw()
+        self.action_redraw()
 
     def action_proceed(self) -> None:
         self.desk.pause(False)
-        self.redraw()
+        self.action_redraw()
 
     def action_abort(self) -> None:
         self.desk.abort()
-        self.redraw()
+        self.action_redraw()
 
     def action_doctor(self) -> None:
         self._begin(self.desk.examine)
@@ -157,12 +159,16 @@ class Console(App[None]):
 
     def action_keys(self) -> None:
         self._help = "keys"
-        self.redraw()
+        self.action_redraw()
+
+    async def on_event(self, event: Event) -> None:
+        self._touched |= isinstance(event, Key | MouseUp)
+        await super().on_event(event)
 
     def on_page_chosen(self, event: Page.Chosen) -> None:
         self.page.in_background(partial(open_recording, event.path), self._show_recording)
 
-    def redraw(self) -> None:
+    def action_redraw(self) -> None:
         self._drawn_at, self._cpu_at = time.monotonic(), time.process_time()
         self._keep_dialog()
         for screen in self.screen_stack:
@@ -177,18 +183,19 @@ class Console(App[None]):
             self.refresh_bindings()
 
     def _tick(self) -> None:
+        if not self.is_running:  # the pages are being taken down
+            return
         desk = self.desk
         before = desk.rf.state(desk.bench), desk.task, desk.question
         desk.poll()
         if self._exit_code is not None and desk.task is None:
             self.exit(return_code=self._exit_code)
             return
-        urgent = before != (desk.rf.state(desk.bench), desk.task, desk.question)
+        urgent = self._touched or before != (desk.rf.state(desk.bench), desk.task, desk.question)
+        self._touched = False
         spent, passed = time.process_time() - self._cpu_at, time.monotonic() - self._drawn_at
-        if self._pages.is_attached and (
-            urgent or not desk.task or spent < _BUSY_SHARE * passed or passed > 1
-        ):
-            self.redraw()
+        if urgent or not desk.task or spent < _BUSY_SHARE * passed or passed > 1:
+            self.action_redraw()
 
     def _resumable(self) -> Timeline | None:
         timeline = self.desk.live if self._pages.current == "run" else None

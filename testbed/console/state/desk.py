@@ -90,11 +90,9 @@ class Desk:
 
     def start_campaign(self) -> None:
         assert self.sweep is not None
-        self.sweep = Sweep.load(self.sweep.campaign.path)
         campaign = self.sweep.campaign
-        self.choose(BenchFile(campaign.bench.text, campaign.bench.source))
         task = Task("campaign", campaign.bench, self._swept, self.start_campaign)
-        self._start(task, partial(jobs.campaign, campaign))
+        self._start(task, partial(jobs.campaign, campaign.path))
 
     def examine(self) -> None:
         bench = self.choices.applied_to(self._reloaded())
@@ -179,6 +177,9 @@ class Desk:
                 self.question = message
             case Finding():
                 self.checks = [*self.checks, message]
+            case Sweep(campaign):
+                self.sweep, self.task = message, replace(task, bench=campaign.bench)
+                self.choose(campaign.bench)
             case PointStarted() | PointFinished() if self.sweep:
                 self._take_point(self.sweep, at, message)
             case Started(path):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from testbed.campaign import Campaign, PointFinished, PointStarted, load_campaign
 from testbed.campaign.folder import stored_summaries
+from testbed.events import ignore
 from testbed.summary import Summary
 
 
@@ -24,7 +25,7 @@ class Sweep:
     @classmethod
     def load(cls, path: Path) -> Sweep:
         campaign = load_campaign(path)
-        return cls(campaign, stored_summaries(campaign))
+        return cls(campaign, stored_summaries(campaign, ignore))
 
     @property
     def complete(self) -> int:

@@ -39,7 +39,7 @@ class Stage:
     state: Literal["waiting", "active", "over"]
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Timeline:
     """A replay shows only the first `cursor` samples. `step` is None once nothing more will come."""
 

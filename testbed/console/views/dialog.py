@@ -46,8 +46,9 @@ class Dialog(ModalScreen[None]):
             yield Static(Text("    ").join(keys), id="answers")
         yield Footer()
 
-    def on_key(self, event: Key) -> None:
+    async def on_key(self, event: Key) -> None:
         for key, _, action in self._answers:
             if event.key == key:
                 event.stop()
                 action()
+                await self.app.run_action("redraw")  # at once, or the next key would be lost here

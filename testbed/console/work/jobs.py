@@ -10,7 +10,8 @@ from calibration import format_calibration
 from calibration.tables import Check
 from testbed import calibrating, doctor, rack, resuming, runs
 from testbed.bench.loading import BenchFile
-from testbed.campaign import Campaign, CampaignResult, run_campaign
+from testbed.campaign import CampaignResult, run_campaign
+from testbed.console.state.sweep import Sweep
 from testbed.console.work.messages import Hooks
 from testbed.execution import Outcome
 from testbed.outputs import check_output, new_name, write_text
@@ -38,8 +39,10 @@ def calibrate(bench: BenchFile, seed: int, hooks: Hooks) -> tuple[Path, Sequence
     return path, calibration.checks
 
 
-def campaign(loaded: Campaign, hooks: Hooks) -> CampaignResult:
-    return run_campaign(loaded, hooks.observer, hooks.control, hooks.operator)
+def campaign(path: Path, hooks: Hooks) -> CampaignResult:
+    """The file as it is now, which the console is sent first."""
+    hooks.observer(sweep := Sweep.load(path))
+    return run_campaign(sweep.campaign, hooks.observer, hooks.control, hooks.operator)
 
 
 def turn_off(benches: Sequence[BenchFile], hooks: Hooks) -> dict[str, list[str]]:

@@ -30,20 +30,20 @@ class _Outbox:
 
     def __init__(self, pipe: IO[bytes]) -> None:
         self._pipe, self._lock, self._urgent = pipe, threading.Lock(), threading.Event()
-        self._waiting: deque[tuple[float, object]] = deque()
+        self._waiting: deque[bytes] = deque()
         threading.Thread(target=self._keep_sending, daemon=True).start()
 
     def post(self, message: object) -> None:
         if isinstance(message, Probed):
             message = Sample.of(message.row, message.reading, message.drift_deg)
-        self._waiting.append((time.time(), message))
+        self._waiting.append(pickle.dumps((time.time(), message)))  # now, before the job can change it
         if isinstance(message, Ended | Question | RfChanged):
             self._urgent.set()
 
     def send(self) -> None:
         with self._lock, suppress(OSError):
             if batch := [self._waiting.popleft() for _ in range(len(self._waiting))]:
-                pickle.dump(batch, self._pipe, pickle.HIGHEST_PROTOCOL)
+                self._pipe.write(b"".join(batch))
                 self._pipe.flush()
 
     def _keep_sending(self) -> None:

@@ -77,7 +77,7 @@ class Worker:
             threading.Thread(target=_forward, args=(commands, process.stdin), daemon=True).start()
             with process.stdout, suppress(EOFError, pickle.UnpicklingError):
                 while True:
-                    self._messages.extend(pickle.load(process.stdout))
+                    self._messages.append(pickle.load(process.stdout))
             commands.put(None)
             if (code := process.wait()) <= 0:
                 return f"signal {-code}" if code else None
