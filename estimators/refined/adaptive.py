@@ -41,11 +41,11 @@ def adaptive_training(system: System, plan: Plan) -> Training:
     budget, rng = plan.uses or 0, np.random.default_rng([plan.seed, 1])
     paired = _needs_pairs(system, budget)
     measurements: list[Measurement] = []
-    solution, aiming = None, False
-    for done in _round_ends(system, plan, budget):
+    solution, aiming, done = None, False, _first_round(system, plan, budget)
+    while True:
         wanted = done - len(measurements)
         count = -(-wanted // 2) if paired else wanted
-        if aiming and solution is not None and solution.found:
+        if aiming and solution is not None:
             probes = _informed_probes(system, plan, solution, count, rng)
         else:
             probes = [replace(probe, stage=1 + aiming) for probe in fresh_probes(system, count, rng)]
@@ -54,16 +54,24 @@ def adaptive_training(system: System, plan: Plan) -> Training:
         if done == budget:
             return
 
-        rows = whiten(system, measurements, plan.noise_var)
-        if not rows.informative:
-            continue
-        known = None
-        if solution is not None and solution.found:
-            known = solution.fit.model.scaled(solution.rows.unit / rows.unit)
-        solution = solve(rows, Search(rows, plan.paths, BUDGET / 4), known)
-        if _reached(solution, plan.target_nmse_db):
+        solution = _refit(system, plan, measurements, solution)
+        if solution is not None and _reached(solution, plan.target_nmse_db):
             return
-        aiming = aiming or _worth_aiming(solution, done / budget)
+        aiming = aiming or (solution is not None and _worth_aiming(solution, done / budget))
+        rich = aiming and solution is not None and solution.fit.model.rich
+        done = budget if rich and plan.target_nmse_db is None else _next_round(plan, done, budget)
+
+
+def _refit(
+    system: System, plan: Plan, measurements: list[Measurement], last: Solution | None
+) -> Solution | None:
+    """The running estimate, carried on from the last; None while no path stands out."""
+    rows = whiten(system, measurements, plan.noise_var)
+    if not rows.informative:
+        return None
+    known = None if last is None else last.fit.model.scaled(last.rows.unit / rows.unit)
+    solution = solve(rows, Search(rows, plan.paths, BUDGET / 4), known)
+    return solution if solution.found else None
 
 
 def _informed_probes(
@@ -77,21 +85,21 @@ def _informed_probes(
     return scouting_probes(system, model, sides, scouts, rng) + aimed
 
 
-def _round_ends(system: System, plan: Plan, budget: int) -> Iterator[int]:
-    """The uses after which to fit: first enough to find the paths, then a steady share more each time."""
+def _first_round(system: System, plan: Plan, budget: int) -> int:
+    """Enough uses to find the paths, and a third of the budget unless the aim is to stop early."""
     enough = 2 * _least_uses(system, plan.paths or (2, 2))
-    if plan.target_nmse_db is None:
-        done, growth = min(max(enough, budget // 3), budget // 2), 1.45
-    else:
-        done, growth = min(enough, budget // 2), 1.25
-    while done < 0.88 * budget:
-        yield done + done % 2
-        done = math.ceil(done * growth) + 2
-    yield budget
+    done = min(max(enough, budget // 3 if plan.target_nmse_db is None else 0), budget // 2)
+    return done + done % 2
+
+
+def _next_round(plan: Plan, done: int, budget: int) -> int:
+    """A steady share more, in whole pairs; what would be left for a last small round joins this one."""
+    done = 2 * math.ceil(done * (1.45 if plan.target_nmse_db is None else 1.25) / 2) + 2
+    return done if done < 0.88 * budget else budget
 
 
 def _least_uses(system: System, counts: tuple[int, int]) -> int:
-    """Two complex observations for each real unknown of the paths, and those that a static path takes."""
+    """One and a half observations for each real unknown of the paths, and those that a static path takes."""
     dims = [len(array.axes) + len(system.irs.axes) + 2 for array in (system.tx, system.rx)]
     unknowns = counts[0] * dims[0] + counts[1] * dims[1] - len(system.irs.axes) - 2
     uses = math.ceil((1.5 * unknowns + 4) / system.rx_chains)
@@ -117,11 +125,11 @@ def _with_opposites(system: System, probes: list[Probe]) -> Iterator[Probe]:
 def _worth_aiming(solution: Solution, spent: float) -> bool:
     """Aimed probes refine the paths that are known and say little of others, so those must come first."""
     enough = 0.1 if solution.rows.noise is None else 0.01  # unknown noise counts as unexplained
-    return solution.found and (solution.unexplained < enough or spent > 0.6)
+    return solution.unexplained < enough or spent > 0.6
 
 
 def _reached(solution: Solution, target_db: float | None) -> bool:
     """The error of one run scatters about its prediction, hence a margin of 2 dB."""
-    if target_db is None or not solution.found or solution.fit.freedom < 12:
+    if target_db is None or solution.fit.freedom < 12:
         return False
     return solution.verdict == "ok" and 10 * math.log10(solution.nmse) < target_db - 2

@@ -80,7 +80,8 @@ class Fit:
     @property
     def wanting(self) -> bool:
         """Whether the residual is too large to be put down to the bench's mismatch."""
-        return self.noise > (0.03 if self.rows.noise is None else 0.01) * self.rows.power
+        rows = self.rows
+        return self.noise - rows.floor > (0.03 if rows.noise is None else 0.01) * rows.power
 
     @cached_property
     def jacobian(self) -> Real:
@@ -115,6 +116,12 @@ class Fit:
         matrix = self.normal_equations[0]
         scale = 1 / np.sqrt(matrix.diagonal())
         return np.asarray(np.linalg.inv(matrix * scale * scale[:, None]) * scale * scale[:, None], np.float64)
+
+    @property
+    def promise(self) -> float:
+        """The log-likelihood that a full Gauss-Newton step would gain."""
+        target = self.normal_equations[1]
+        return float(target @ self.inverse @ target) / self.variance
 
     @property
     def covariance(self) -> Real:

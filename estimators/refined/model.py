@@ -47,6 +47,11 @@ class Model:
         return len(self.angles[TX]), len(self.angles[RX])
 
     @property
+    def rich(self) -> bool:
+        """Whether there are so many paths that each further fit is dear and adds only a faint one."""
+        return self.gains.size > 36
+
+    @property
     def wavefront(self) -> Wavefront:
         return self.geometry.wavefronts[self.order]
 

@@ -42,9 +42,7 @@ class Bend:
 
 def propose_bend(fit: Fit) -> Bend:
     bent = Fit(fit.rows, fit.model.with_order(fit.model.order + 1))
-    matrix, target = bent.normal_equations
-    promise = float(target @ np.linalg.solve(matrix, target)) / bent.variance
-    return Bend(bent, promise - (bent.score - fit.score))
+    return Bend(bent, bent.promise - fit.promise - (bent.score - fit.score))
 
 
 def scan_side(scanner: Scanner, model: Model, side: int, residual: Complex) -> Spectrum:

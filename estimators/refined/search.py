@@ -19,6 +19,7 @@ from estimators.refined.suspects import Standing, standings, swaps
 
 _MOST_PATHS = 12  # on each side, where the counts are not given
 
+_RICH_WORK = 600.0  # the budget, once a rich model explains nearly everything
 _ROUGH = 0.3  # log-likelihood that a descent inside the search may leave
 _CLEARLY = 1.0  # by which one score must beat another to be a different minimum
 _LAGS = (2.0, 4.0, 6.0, 9.0, 12.0)  # radians at the surface's edge, for starts deep in the near field
@@ -34,7 +35,8 @@ class Search:
         self.counts = counts
         self._declared = rows.declared
         self._scanner = Scanner(rows)
-        self._budget = budget * max(1, self._scanner.work(TX) / 30)
+        self._scale = max(1, self._scanner.work(TX) / 30)
+        self._budget = budget * self._scale
         self._work = 0.0
         self._proposed: dict[tuple[Fit, int], list[Proposal]] = {}
 
@@ -128,8 +130,10 @@ class Search:
         return [each for side in SIDES if (each := self._proposals(fit, side)[0]).profit > -3]
 
     def _spent(self, fit: Fit) -> bool:
-        """A fit that would not be trusted is worth more work than one that is only imperfect."""
-        return self._work > self._budget * (2 if fit.wanting else 1)
+        """A fit that would not be trusted is worth more work, and the faint tail of a rich scene less."""
+        if fit.wanting:
+            return self._work > 2 * self._budget
+        return self._work > self._budget or (fit.model.rich and self._work > _RICH_WORK * self._scale)
 
     def _scanner_for(self, rows: Rows) -> Scanner:
         if self._scanner.rows is not rows:
@@ -178,7 +182,8 @@ class Search:
         ]
         model, best = fit.model, max((each.profit for each in options), default=0.0)
         # Curvature belongs to the strongest paths, so it shows early, or else once the paths are all in.
-        if model.order + 1 < len(model.geometry.wavefronts) and (sum(model.counts) <= 4 or best < 10):
+        due = sum(model.counts) <= 4 or (best < 10 and (not model.rich or fit.wanting))
+        if due and model.order + 1 < len(model.geometry.wavefronts):
             bend = propose_bend(fit)
             self._work += bend.fit.work
             if bend.fit.freedom > 0.4 * fit.rows.freedom:

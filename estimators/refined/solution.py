@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -111,7 +112,11 @@ class Solution:
             return "unchecked"
         if self.unexplained > _UNTRUSTED_MISFIT:
             return "unchecked" if self.rows.noise is None else "poor fit"
-        return "poor fit" if self.nmse > _UNTRUSTED_NMSE else "ok"
+        if self.nmse > _UNTRUSTED_NMSE:
+            return "poor fit"
+        # With more pairs of paths than patterns, a near fit says little of the patterns not tried.
+        crowded = self.fit.model.gains.size > self.rows.patterns.shape[1]
+        return "unchecked" if crowded and (self.fit_ratio or math.inf) > 2 else "ok"
 
 
 def solve(rows: Rows, search: Search, known: Model | None = None) -> Solution:
