@@ -72,7 +72,7 @@ def spec_of(bench_file: BenchFile, scene: Scene, seed: int) -> BenchSpec:
 def _antenna_noise(bench_file: BenchFile) -> float:
     """The noise that gives the PNR at the file's own TX level, so that a sweep of power changes the PNR."""
     noise_var = 10 ** (-bench_file.bench.emulation.pnr / 10)
-    written = BenchFile(bench_file.text, bench_file.source).bench
+    written = bench_file.written
     if written.vna:
         return noise_var * 10 ** ((written.vna.power - written.vna.loss) / 10) * 1e3 / written.vna.bandwidth
     assert written.radio is not None

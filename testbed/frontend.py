@@ -75,19 +75,24 @@ class Frontend:
         self.tx = AnalogSide(nominal.tx.size, nominal.tx_chains, nominal.tx_network, tx)
         self.rx = AnalogSide(nominal.rx.size, nominal.rx_chains, nominal.rx_network, rx)
         # Trainings ask for "off" as zero, whatever it leaks.
-        self._states = np.where(nominal.states == 0, 0, surface.states)
+        states = np.where(nominal.states == 0, 0, surface.states)
+        self._parts, self._half_powers = np.array([states.real, states.imag]), np.abs(states) ** 2 / 2
         self._unturn = np.exp(-1j * np.angle(surface.elements))
         self._reflections = surface.applied()
         error = float(np.hypot(nominal.model_error, calibration.residual if calibration else 0))
-        self.system = replace(nominal, irs_states=self._states, model_error=error)
+        self.system = replace(nominal, irs_states=states, model_error=error)
 
     def setting(self, probe: Probe) -> Setting:
         tx_codes, tx_digital = self.tx.realise(probe.tx.analog, probe.tx.digital)
         # A combiner enters the observation conjugated, and that is what its shifters apply.
         rx_codes, rx_digital = self.rx.realise(probe.rx.analog.conj(), probe.rx.digital.conj())
-        wanted = (probe.reflection * self._unturn)[:, None]
-        closeness = 2 * (wanted * self._states.conj()).real - np.abs(self._states) ** 2
-        return Setting(tx_codes, rx_codes, closeness.argmax(axis=1), tx_digital, rx_digital.conj())
+        return Setting(tx_codes, rx_codes, self.states(probe.reflection), tx_digital, rx_digital.conj())
+
+    def states(self, reflection: Complex) -> Integers:
+        """The state of each element that comes nearest, given that element's own phase."""
+        wanted = (reflection * self._unturn).view(np.float64).reshape(-1, 2)
+        nearest: Integers = (wanted @ self._parts - self._half_powers).argmax(axis=1)
+        return nearest
 
     def probe(self, setting: Setting, stage: int = 1) -> Probe:
         """The probe that a setting really applies."""

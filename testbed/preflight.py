@@ -193,13 +193,9 @@ def _spread_db(readings: Sequence[Reading], still: float) -> float:
 
 
 def _random_setting(frontend: Frontend, rng: np.random.Generator) -> Setting:
-    system = frontend.system
-    assert system.states is not None
-    tx, rx = (
-        side.codes(np.exp(2j * np.pi * rng.random(side.wired.shape))) for side in (frontend.tx, frontend.rx)
-    )
-    pattern = system.random_reflections(1, rng)[0]
-    return plain_setting(tx, rx, np.abs(pattern[:, None] - system.states).argmin(axis=1))
+    sides = (frontend.tx, frontend.rx)
+    tx, rx = (side.codes(np.exp(2j * np.pi * rng.random(side.wired.shape))) for side in sides)
+    return plain_setting(tx, rx, frontend.states(frontend.system.random_reflections(1, rng)[0]))
 
 
 def _aimed(read: Callable[[Setting], Reading], frontend: Frontend, setting: Setting) -> Setting:

@@ -6,7 +6,6 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import TypeVar, cast
@@ -15,6 +14,7 @@ from drivers import Device, DeviceError, Source, Supply
 from testbed.bench.schema import Bench
 from testbed.control import RunControl
 from testbed.devices import build_devices
+from testbed.dispatch import Dispatcher
 from testbed.events import DeviceChanged, Notice, Observer, RfChanged, ignore
 from testbed.locks import device_key, exclusive
 
@@ -40,7 +40,7 @@ class Rack:
         self._ready: set[str] = set()
         self._safe = False
         self._lock = threading.RLock()
-        self._pool = ThreadPoolExecutor(8, "device")
+        self._dispatcher = Dispatcher()
 
     def open(self, *names: str) -> None:
         """Connect to these devices, or else to all. One that fails is given up."""
@@ -85,15 +85,11 @@ class Rack:
             time.sleep(0.01 * 2 ** max(failures.values()))
 
     def together(self, steps: Sequence[Callable[[], None]]) -> None:
-        """Run steps on different devices at once, inside an `attempt`."""
-        others = [self._pool.submit(step) for step in steps[1:]]
-        try:
-            steps[0]()
-        finally:
-            failed = [error for future in others if (error := future.exception())]
-            for error in failed:
-                if isinstance(error, DeviceError):
-                    self._disconnect(error.name)
+        """Run steps on different devices, inside an `attempt`."""
+        failed = self._dispatcher.run(steps)
+        for error in failed:
+            if isinstance(error, DeviceError):
+                self._disconnect(error.name)
         if failed:
             raise failed[0]
 
@@ -117,7 +113,7 @@ class Rack:
                 if name in self._connected:
                     self._disconnect(name)
                     self._observer(DeviceChanged(name, self.devices[name].address, "closed"))
-            self._pool.shutdown()
+            self._dispatcher.close()
 
     def _restore(self) -> None:
         for name in self._wanted:

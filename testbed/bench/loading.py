@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -28,18 +28,16 @@ class BenchFile:
     def is_built_in(self) -> bool:
         return self.source in BUILT_IN
 
+    @property
+    def written(self) -> Bench:
+        """The bench without the changes."""
+        return _parsed(self.text, self.source)
+
     @cached_property
     def bench(self) -> Bench:
-        written = parse_toml(self.text, self.source)
-        version = written.get("format")
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise InputError(
-                f"{self.source}: bench format {version} is newer than this irs-testbed; upgrade it"
-            )
-        bench = check_document(written, Bench, self.source)
         if not self.changes:
-            return bench
-        values = bench.model_dump(exclude_unset=True, exclude_none=True)
+            return self.written
+        values = self.written.model_dump(exclude_unset=True, exclude_none=True)
         for key, value in self.changes.items():
             *tables, last = key.split(".")
             table = values
@@ -66,6 +64,15 @@ def load_bench(name_or_path: str | Path) -> BenchFile:
     path = Path(name).expanduser()
     if not path.suffix and not path.exists():
         raise unknown_bench(name)
-    text = read_text(path, MEGABYTE)
-    BenchFile(text, name).bench  # noqa: B018 - so that a mistake is reported under the name that was typed
-    return BenchFile(text, str(path.resolve()))
+    bench_file = BenchFile(read_text(path, MEGABYTE), str(path.resolve()))
+    _parsed(bench_file.text, bench_file.source)
+    return bench_file
+
+
+@lru_cache(maxsize=16)
+def _parsed(text: str, source: str) -> Bench:
+    values = parse_toml(text, source)
+    version = values.get("format")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"{source}: bench format {version} is newer than this irs-testbed; upgrade it")
+    return check_document(values, Bench, source)

@@ -13,7 +13,6 @@ from typing import Any
 from calibration import format_calibration
 from sims.inputs import InputError, read_text
 from sims.scene_file import format_scene
-from testbed.bench.loading import BenchFile
 from testbed.calibrating import read_calibration
 from testbed.campaign.points import Campaign, Point
 from testbed.capture.reader import Capture, read_capture
@@ -113,8 +112,6 @@ def _differences(campaign: Campaign, point: Point, capture: Capture) -> list[str
         return ["seed"]
     keys = bench_differences(header.bench.bench, point.bench.bench)
     if point.scene and header.bench.text != point.bench.text:  # emulated noise follows the file's own level
-        keys += bench_differences(
-            BenchFile(header.bench.text, header.bench.source).bench, campaign.bench.bench
-        )
+        keys += bench_differences(header.bench.written, campaign.bench.bench)
     keys = keys or [name for name in ("positioner", "room") if header.labels.get(name) != labels.get(name)]
     return list(dict.fromkeys(keys))

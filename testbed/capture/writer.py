@@ -133,8 +133,7 @@ class CaptureWriter:
         self._events += 1
 
     def _put(self, name: str, index: int, data: bytes) -> None:
-        self._file.seek(self._offsets[name] + index * len(data))
-        if self._file.write(data) != len(data):
+        if _write_at(self._file.fileno(), data, self._offsets[name] + index * len(data)) != len(data):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(self.path))
 
 
@@ -168,6 +167,14 @@ def require_space(folder: Path, header: Header, rows: int) -> None:
             f"{folder}: not enough disk space: the capture needs {needed / 1e6:.0f} MB, "
             f"and {free / 1e6:.0f} MB are free"
         )
+
+
+def _seek_and_write(descriptor: int, data: bytes, offset: int) -> int:
+    os.lseek(descriptor, offset, os.SEEK_SET)
+    return os.write(descriptor, data)
+
+
+_write_at = getattr(os, "pwrite", _seek_and_write)  # half the system calls, but Windows lacks it
 
 
 def _sync(descriptor: int) -> None:

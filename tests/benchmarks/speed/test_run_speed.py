@@ -90,20 +90,25 @@ def test_the_default_run_and_help_start_quickly(tmp_path, monkeypatch):
 
 
 def test_time_grows_linearly_and_memory_not_with_the_raw_iq(tmp_path):
-    def measure(patterns):
-        bench = changed(
-            "paper-ula", radio__samples=16384, irs__elements=512, training__method="paper",
-            training__stage1_uses=64, training__stage2_patterns=patterns,
-        )  # fmt: skip
-        seconds = training_seconds(bench, tmp_path / "run.h5")
+    def seconds(patterns, samples=1024):
+        sizes = {
+            "training__stage1_uses": 64,
+            "training__stage2_patterns": patterns,
+            "radio__samples": samples,
+        }
+        return training_seconds(changed("paper-ula", **sizes), tmp_path / "run.h5")
+
+    def megabytes(samples):
         tracemalloc.start()
-        training_seconds(bench, tmp_path / "run.h5")
+        seconds(448, samples)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        return seconds, peak, len(read_capture(tmp_path / "run.h5").kinds) * 2 * 16384 * 4
+        return np.array([peak, len(read_capture(tmp_path / "run.h5").kinds) * 2 * samples * 4]) / 1e6
 
-    few, many = np.array(measure(16)), np.array(measure(448))
-    slower, share = many[0] / few[0], (many[1] - few[1]) / (many[2] - few[2])
-    print(f"\n96 to 960 uses: {slower:.1f} times the time; memory grew by {share:.0%} of the added raw IQ")
+    slower = np.median([seconds(448) / seconds(16) for _ in range(3)])
+    memory, raw = megabytes(32768) - megabytes(1024)
+    print(
+        f"\n96 to 960 uses: {slower:.1f} times the time; {raw:.0f} MB more raw IQ: {memory:+.1f} MB of memory"
+    )
     assert slower <= 12
-    assert share <= 0.5
+    assert memory <= 0.05 * raw
