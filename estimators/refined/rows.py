@@ -143,8 +143,8 @@ def whiten(system: System, measurements: Sequence[Measurement], noise_var: float
     patterns, pattern = _distinct(
         [measurements[use].probe.reflection for use in np.flatnonzero(kept[:, -1]).tolist()]
     )
-    if patterns.shape[0] != system.irs.size or not np.isfinite(patterns).all():
-        raise ValueError(f"each pattern needs {system.irs.size} finite reflection coefficients")
+    if not np.isfinite(patterns).all():
+        raise ValueError("a pattern has a reflection coefficient that is not finite")
     unit = float(np.sqrt(np.mean(np.abs(values) ** 2))) or 1.0
     return Rows(
         geometry=geometry_of(system),
@@ -174,6 +174,8 @@ def _stack(system: System, measurements: Sequence[Measurement]) -> tuple[Complex
         precoder, combiner, used = each.probe.precoder, each.probe.combiner, len(each.observation)
         if len(precoder) != system.tx.size or combiner.shape != (system.rx.size, used):
             raise ValueError(f"measurement {use} does not fit the system's antennas and chains")
+        if each.probe.reflection.shape != (system.irs.size,):
+            raise ValueError(f"measurement {use} does not have a pattern of {system.irs.size} elements")
         precoders[use], combiners[use, :, :used], observations[use, :used] = (
             precoder,
             combiner,

@@ -114,9 +114,14 @@ class Solution:
             return "unchecked" if self.rows.noise is None else "poor fit"
         if self.nmse > _UNTRUSTED_NMSE:
             return "poor fit"
-        # With more pairs of paths than patterns, a near fit says little of the patterns not tried.
-        crowded = self.fit.model.gains.size > self.rows.patterns.shape[1]
-        return "unchecked" if crowded and (self.fit_ratio or math.inf) > 2 else "ok"
+        return "unchecked" if self._few_patterns else "ok"
+
+    @property
+    def _few_patterns(self) -> bool:
+        """Whether other directions at the surface could well fit the patterns tried as closely."""
+        model, patterns = self.fit.model, self.rows.patterns.shape[1]
+        crowded = model.gains.size > patterns and (self.fit_ratio or math.inf) > 2
+        return crowded or patterns < min(2 * sum(model.counts) + 1, len(self.rows.patterns))
 
 
 def solve(rows: Rows, search: Search, known: Model | None = None) -> Solution:
