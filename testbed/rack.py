@@ -16,6 +16,7 @@ from testbed.control import RunControl
 from testbed.devices import build_devices
 from testbed.dispatch import Dispatcher
 from testbed.events import DeviceChanged, Notice, Observer, RfChanged, ignore
+from testbed.left_on import note_off, note_on
 from testbed.locks import device_key, exclusive
 
 Result = TypeVar("Result")
@@ -67,6 +68,7 @@ class Rack:
         self._setups |= setups
         self._ready -= self._setups.keys()
         self._control.stop_if_aborted()
+        note_on(self._bench)
         self._observer(RfChanged("on"))
         self.attempt(lambda: None)
 
@@ -102,6 +104,8 @@ class Rack:
             for name in sorted(backward, key=lambda name: name not in _RADIATORS):
                 self._turn_off(name)
             self._safe = True
+            if self._setups and not self.unsafe:
+                note_off(self._bench)
             self._observer(RfChanged("unknown" if self.unsafe else "off"))
 
     def close(self, even_unreached: bool = False) -> None:
@@ -198,4 +202,6 @@ def turn_off(bench: Bench, observer: Observer = ignore) -> list[str]:
     rack = Rack(bench, build_devices(bench, addresses), observer, control)
     with control.catching_signals():
         rack.close(even_unreached=True)
+    if not rack.unsafe or bench.is_emulated:  # emulators that no longer answer have stopped
+        note_off(bench)
     return rack.unsafe

@@ -16,6 +16,12 @@ def one_blas_thread():
         yield
 
 
+@pytest.fixture(autouse=True)
+def own_state_folder(tmp_path_factory, monkeypatch):
+    """So that a bare `irs-testbed off` in a test can reach only that test's emulators."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+
+
 @pytest.fixture(scope="session")
 def outside_data():
     folder = os.environ.get("IRS_TESTBED_DATA")

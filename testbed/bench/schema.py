@@ -42,7 +42,7 @@ class Bench(Section):
     name: Annotated[str, Field(max_length=200)] = "bench"
     carrier: Carrier
     timeout: Annotated[Milliseconds, Field(ge=10, le=600_000)] | None = None
-    visa_library: str = "@py"
+    visa_library: Literal["@py", "@ivi"] = "@py"
     radio: Radio | None = None
     rx_radio: RxRadio | None = None
     vna: Vna | None = None

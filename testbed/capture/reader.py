@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -56,8 +57,6 @@ def read_capture(path: str | Path) -> Capture:
         status = schema.STATUSES[int(_dataset(file, "status")[0])]
         done = _dataset(file, "probes/done", _MOST_ROWS)[()] == 1
         count = len(done) if done.all() else int(np.argmin(done))
-        if status == "complete" and done[count:].any():
-            raise CaptureError(f"{path}: the capture is corrupted: probe {count} is missing")
         kinds: list[Kind] = []
         for cells, problem in _checked_cells(file, header, count):
             if problem and status != "partial":
@@ -65,14 +64,13 @@ def read_capture(path: str | Path) -> Capture:
             if problem:
                 break
             kinds.append(Kind(int(cells["kind"])))
-        events = [
-            (float(at), text.decode(errors="ignore")) for at, text in _dataset(file, "events")[()] if at
-        ]
+        logged = _dataset(file, "events")[()]
+        events = [(float(at), text.decode(errors="ignore")) for at, text in logged if 0 < at < 2**33]
         if len(kinds) < count:
             events.append(
                 (path.stat().st_mtime, f"probes {len(kinds)} to {count - 1} are damaged, and left out")
             )
-        result = None if status == "partial" else dict(json.loads(_text(file, "result")))
+        result = None if status == "partial" else _result(file, len(kinds))
         return Capture(path, header, status, result, tuple(events), tuple(kinds))
 
 
@@ -120,6 +118,16 @@ def _dataset(file: h5py.File, name: str, most_bytes: int | None = _MOST_TEXT_BYT
 
 def _text(file: h5py.File, name: str) -> str:
     return bytes(np.ravel(_dataset(file, name)[()])[0]).decode()
+
+
+def _result(file: h5py.File, rows: int) -> dict[str, Any]:
+    text = _text(file, "result")
+    if zlib.crc32(text.encode()) != _dataset(file, "result_checksum")[0]:
+        raise ValueError("its result fails its checksum")
+    result = dict(json.loads(text))
+    if rows < result["channel_uses"] + sum(result["other_probes"].values()):
+        raise ValueError(f"probe {rows} is missing")
+    return result
 
 
 def _checked_cells(file: h5py.File, header: Header, count: int) -> Iterator[tuple[Cells, str | None]]:

@@ -13,6 +13,7 @@ import os
 import shutil
 import threading
 import time
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
@@ -70,6 +71,7 @@ class CaptureWriter:
             text = json.dumps({**summary, "paths": summary["paths"][:100], "other_methods": {}}).encode()
         with self._lock:
             self._put("result", 0, text)
+            self._put("result_checksum", 0, zlib.crc32(text).to_bytes(4, "little"))
             _sync(os.dup(self._file.fileno()))
             self._put("status", 0, bytes([schema.STATUSES.index(summary["status"])]))
 
@@ -100,6 +102,7 @@ class CaptureWriter:
         others = {
             "events": ((events,), schema.EVENT),
             "result": ((1,), f"S{schema.RESULT_BYTES}"),
+            "result_checksum": ((1,), "<u4"),
             "status": ((1,), "u1"),
         }
         with h5py.File(self.path, "w", locking=False) as file:

@@ -16,6 +16,7 @@ from testbed.cli import main
 from testbed.control import RunControl
 from testbed.emulation import scene_of
 from testbed.events import Probed, RfChanged, Step, ignore
+from testbed.left_on import benches_left_on
 from testbed.rack import locked_rack
 from testbed.replaying import replay
 from testbed.resuming import resume
@@ -64,7 +65,8 @@ def test_a_signal_turns_rf_off_and_keeps_the_capture(signals, bench, tmp_path):
     assert f"RF is off. Continue with: irs-testbed resume {out}" in complaints
 
 
-def test_off_mends_what_a_kill_leaves_and_the_lock_dies_with_its_process(bench, tmp_path, capsys):
+@pytest.mark.parametrize("named", [0, 1])
+def test_off_mends_what_a_kill_leaves_and_the_lock_dies_with_its_process(named, bench, tmp_path):
     (path, emulator), out = bench, tmp_path / "run.h5"
     with started("run", "--bench", path, "--dwell", 50, "--out", out) as process:
         wait_for_rows(process, out, 2)
@@ -74,8 +76,9 @@ def test_off_mends_what_a_kill_leaves_and_the_lock_dies_with_its_process(bench, 
         assert main(["resume", str(out)]) == 2
         assert emulator.status()["tx_on"]
     assert not is_off(emulator)
-    assert main(["off", str(out)]) == 0
+    assert main(["off", str(out)][: 1 + named]) == 0
     assert is_off(emulator)
+    assert benches_left_on() == []
     assert run_on(load_bench(path), tmp_path, "second.h5").exit_code == 0
 
 
