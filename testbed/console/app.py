@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import ClassVar
@@ -13,6 +12,7 @@ from textual.binding import Binding, BindingType
 from textual.events import Event, Key, MouseUp
 from textual.widgets import ContentSwitcher, Footer
 
+from testbed.console.pacing import FRAME_S, Pacer
 from testbed.console.palette import THEME, plain
 from testbed.console.state.archive import Recording, open_recording
 from testbed.console.state.desk import Desk, Fault
@@ -27,9 +27,6 @@ from testbed.console.views.replay import ReplayPage
 from testbed.console.views.run import RunPage
 from testbed.console.widgets.top_bar import PAGES, TopBar
 from testbed.console.work.messages import Question
-
-_FRAME_S = 0.1
-_BUSY_SHARE = 0.15  # of the time, for drawing while a job runs: it may need every core
 
 
 class Console(App[None]):
@@ -62,7 +59,7 @@ class Console(App[None]):
         self._offered: object = None
         self._help: object = None
         self._exit_code: int | None = None
-        self._drawn_at = self._cpu_at = 0.0
+        self._pacer = Pacer()
         self._touched = False
         self.register_theme(THEME)
         self.theme = "ansi-dark" if self.no_color else THEME.name
@@ -83,7 +80,7 @@ class Console(App[None]):
         if self._first and self._first.timeline.path:
             self._captures.folders.append(self._first.timeline.path.parent)
             self._show_recording(self._first)
-        self.set_interval(_FRAME_S, self._tick)
+        self.set_interval(FRAME_S, self._tick)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
         """Which keys apply just now. The footer shows those."""
@@ -169,7 +166,7 @@ class Console(App[None]):
         self.page.in_background(partial(open_recording, event.path), self._show_recording)
 
     def action_redraw(self) -> None:
-        self._drawn_at, self._cpu_at = time.monotonic(), time.process_time()
+        self._pacer.drew()
         self._keep_dialog()
         for screen in self.screen_stack:
             for bar in screen.query(TopBar):
@@ -193,8 +190,7 @@ class Console(App[None]):
             return
         urgent = self._touched or before != (desk.rf.state(desk.bench), desk.task, desk.question)
         self._touched = False
-        spent, passed = time.process_time() - self._cpu_at, time.monotonic() - self._drawn_at
-        if urgent or not desk.task or spent < _BUSY_SHARE * passed or passed > 1:
+        if urgent or self._pacer.is_due(desk.task is not None):
             self.action_redraw()
 
     def _resumable(self) -> Timeline | None:

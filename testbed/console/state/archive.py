@@ -89,7 +89,7 @@ def other_results(path: Path, own: str) -> dict[str, Summary]:
         if method not in (own, "adaptive") and (own, method) != ("adaptive", "refined"):
             with suppress(PlanError):
                 results[method] = replay(path, method)
-    return results
+    return {method: summary for method, summary in results.items() if summary["verdict"]}
 
 
 def write_beside(path: Path, suffix: str, method: str | None) -> Path:

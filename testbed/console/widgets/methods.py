@@ -9,7 +9,7 @@ from rich.text import Text
 
 from testbed.console.palette import MUTED
 from testbed.console.widgets.panel import Sheet
-from testbed.console.widgets.tables import figures, graded, table
+from testbed.console.widgets.tables import FIGURES, figures, table
 from testbed.summary import Summary
 
 
@@ -18,12 +18,8 @@ class Methods(Sheet):
 
     def show(self, results: Mapping[str, Summary], shown: str | None, hint: str) -> None:
         rows: list[tuple[str | Text, ...]] = [
-            (
-                f"{'▶' if method == shown else ' '} {method}",
-                *figures(summary)[:2],
-                graded(summary["verdict"]),
-            )
+            (f"{'▶' if method == shown else ' '} {method}", *figures(summary)[:2])
             for method, summary in results.items()
         ]
-        heads = ("  method", "NMSE", "fresh", "fit")
-        self.write((rows, hint), lambda: Group(table(rows, "<>><", heads), Text(f"\n{hint}", MUTED)))
+        heads = ("  method", *FIGURES[:2])
+        self.write((rows, hint), lambda: Group(table(rows, "<>>", heads), Text(f"\n{hint}", MUTED)))

@@ -22,7 +22,8 @@ class Sampling(Drawing):
 
     def draw(self, timeline: Timeline, width: int, height: int) -> list[Text]:
         order, known = timeline.insight.sampled_after, timeline.insight.uses is not None
-        self.border_title = "Observations" if known and order is None else "Stage 1 mask"
+        if (title := "Observations" if known and order is None else "Stage 1 mask") != self.border_title:
+            self.border_title = title
         if order is not None:
             return self._mask(order, len(timeline.training), width, height)
         if known and timeline.training and height > 2:

@@ -34,12 +34,9 @@ class Spectra(Drawing):
             return placeholder("no spectrum yet", width, height)
         estimated = result["paths"] if result else [vars(path) for path in insight.paths]
         true = [vars(path) for path in insight.true_paths]
-        self.border_subtitle = Text.assemble(
-            ("▼", AMBER),
-            " estimated" if result else " estimated so far",
-            *(("  ", ("▲", GREEN), " true") if true else ()),
-            "  against direction cosine",
-        )
+        key: list[str | tuple[str, str]] = [("▼", AMBER), " estimated" if result else " estimated so far"]
+        key += ["  ", ("▲", GREEN), " true"] if true else []
+        self.caption(Text.assemble(*key, "  against direction cosine"))
 
         abreast = 1 if height >= 4 * len(spectra) or len(spectra) == 1 else 2
         rows = -(-len(spectra) // abreast)

@@ -29,6 +29,24 @@ uses = 96
 
 
 @pytest.fixture
+def looks_right(snap_compare):
+    async def settle(pilot):
+        """A frame lays the panels out, and the next fits them; neither is left to the clock."""
+        for _ in range(2):
+            await pilot.pause()
+            pilot.app.action_redraw()
+
+    def compare(app, keys, size):
+        async def prepare(pilot):
+            await pilot.press(*keys)
+            await settle(pilot)
+
+        return snap_compare(app, terminal_size=size, run_before=prepare)
+
+    return compare
+
+
+@pytest.fixture
 def desk():
     return Desk(BenchFile(BENCH, "lab.toml"))
 
@@ -45,38 +63,38 @@ def running(desk):
     return desk
 
 
-def test_run(snap_compare, running):
-    assert snap_compare(Console(running), ["2"], LARGE)
+def test_run(looks_right, running):
+    assert looks_right(Console(running), ["2"], LARGE)
 
 
 @pytest.mark.parametrize("keys", ["2", "2v"], ids=["patterns", "spectra"])
-def test_small_run_without_colour(snap_compare, running, monkeypatch, keys):
+def test_small_run_without_colour(looks_right, running, monkeypatch, keys):
     monkeypatch.setenv("NO_COLOR", "1")
-    assert snap_compare(Console(running), keys, SMALL)
+    assert looks_right(Console(running), keys, SMALL)
 
 
-def test_small_replay(snap_compare, desk):
+def test_small_replay(looks_right, desk):
     whole = timeline(146)
     whole.step, whole.cursor, whole.summary = None, 146, summary()
-    assert snap_compare(Console(desk, Recording(whole, [], {"refined": whole.summary})), [], SMALL)
+    assert looks_right(Console(desk, Recording(whole, [], {"refined": whole.summary})), [], SMALL)
 
 
-def test_small_doctor(snap_compare, desk):
+def test_small_doctor(looks_right, desk):
     desk.checks = [
         Finding("vna", "pass", "N5222B, serial MY1, at TCPIP::vna::5025::SOCKET"),
         Finding("surface", "fail", "no pattern changes the signal", "unpowered surface", "Check its supply"),
     ]
-    assert snap_compare(Console(desk), [], SMALL)
+    assert looks_right(Console(desk), [], SMALL)
 
 
-def test_small_fault(snap_compare, desk):
+def test_small_fault(looks_right, desk):
     desk.fault = Fault("The run stopped", "irs (COM3): replied [/x]. RF is off.", "Resume", print)
-    assert snap_compare(Console(desk), [], SMALL)
+    assert looks_right(Console(desk), [], SMALL)
 
 
-def test_small_campaign(snap_compare, desk):
+def test_small_campaign(looks_right, desk):
     Path("lab.toml").write_text(BENCH)
     Path("sweep.toml").write_text('bench = "lab.toml"\nfolder = "out"\n[sweep]\nuses = [48, 64, 96]\n')
     desk.sweep = Sweep.load(Path("sweep.toml"))
     desk.sweep.summaries[0] = summary()
-    assert snap_compare(Console(desk), [], SMALL)
+    assert looks_right(Console(desk), [], SMALL)

@@ -1,3 +1,4 @@
+import socket
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ from estimators import Plan, resolve_plan
 from estimators.paper import sampling_order
 from testbed.bench.loading import load_bench
 from testbed.bench.wiring import system_of
+from testbed.console import pacing
 from testbed.console.state.rf import RfWatch
 from testbed.console.widgets.glyphs import braille, duration
 from testbed.events import Step
@@ -52,6 +54,16 @@ def test_each_use_of_stage_1_fills_an_entry_for_each_chain():
     system = system_of(load_bench("paper-ula").bench)
     order = sampling_order(system, resolve_plan(system, Plan(paths=(2, 2), stage1_uses=64)))
     assert np.bincount(order.ravel()).tolist() == [128, *[2] * 64]
+
+
+def test_no_frame_is_drawn_while_the_terminal_is_behind(monkeypatch):
+    screen, terminal = socket.socketpair()
+    with screen, terminal:
+        monkeypatch.setattr(pacing, "_TERMINAL", screen.fileno())
+        assert pacing.Pacer().is_due(job_running=False)
+        screen.setblocking(False)
+        screen.send(bytes(2**24))
+        assert not pacing.Pacer().is_due(job_running=False)
 
 
 def test_glyphs():
