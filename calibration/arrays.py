@@ -37,7 +37,7 @@ def calibrate_arrays(rig: Rig, calibration: Calibration, rng: np.random.Generato
         return rig.responses([Codes(rest.tx, each, rest.states) for each in codes], rest)
 
     tables: dict[str, ArrayTable] = {}
-    checks, errors = [], [calibration.residual]
+    checks, errors = [], []
     with rig.connected("boresight"):
         for side, respond, wired, network in (
             ("TX", respond_tx, rest.tx >= 0, system.tx_network),

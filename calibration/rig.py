@@ -20,7 +20,7 @@ INSTRUCTIONS: dict[Fixture, str] = {
     "field, with the surface out of the way",
     "surface": "Put TX and RX side by side in front of the surface, on its normal and in its far field, "
     "both facing it",
-    "covered": "Cover the surface with absorber, and move nothing else",
+    "covered": "RF IS ON. From behind or beside it, cover the surface with absorber, and move nothing else",
     "terminated": "Put a 50 Ω load on each RX antenna port, or cover the antennas with absorber",
     "analyser": "Cable the output of TX chain 0, after any converter, to the spectrum analyser",
 }

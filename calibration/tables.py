@@ -108,14 +108,8 @@ class Calibration:
         by_name = {check.name: check for check in (*self.checks, *checks)}
         return replace(self, checks=tuple(by_name.values()))
 
-    def doubts(
-        self,
-        devices: Mapping[str, Mapping[str, str]],
-        carrier_hz: float,
-        max_age_days: float,
-        when: datetime | None = None,
-    ) -> list[str]:
-        """Why this calibration may not hold for these devices, at this carrier and time."""
+    def mismatches(self, devices: Mapping[str, Mapping[str, str]], carrier_hz: float) -> list[str]:
+        """How these devices and this carrier differ from those that it was made with."""
         doubts = []
         for name in sorted(devices.keys() & self.devices.keys()):
             then, now = _label(self.devices[name]), _label(devices[name])
@@ -125,6 +119,17 @@ class Calibration:
             doubts.append(
                 f"the calibration was made at {self.carrier_hz / 1e9:g} GHz, not {carrier_hz / 1e9:g} GHz"
             )
+        return doubts
+
+    def doubts(
+        self,
+        devices: Mapping[str, Mapping[str, str]],
+        carrier_hz: float,
+        max_age_days: float,
+        when: datetime | None = None,
+    ) -> list[str]:
+        """Why this calibration may not hold for these devices, at this carrier and time."""
+        doubts = self.mismatches(devices, carrier_hz)
         age = abs((when or datetime.now(UTC)) - self.created).total_seconds() / 86400
         if age > max_age_days:
             doubts.append(

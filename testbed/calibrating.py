@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -33,7 +33,7 @@ from testbed.frontend import Frontend, plain_setting
 from testbed.links.readings import FULL_SCALE
 from testbed.links.wired import RadioLink, WiredLink, wired_link
 from testbed.preflight import set_levels, survey_repeats
-from testbed.rack import locked_rack
+from testbed.rack import safe_rack
 from testbed.recorder import Recorder
 from testbed.station import Station, open_station
 from testbed.tracking import align
@@ -64,13 +64,15 @@ def calibrate(
     *,
     operator: Operator | None = None,
     keep: Calibration | None = None,
+    save: Callable[[Calibration], None] = lambda _calibration: None,
     seed: int = 0,
     observer: Observer = ignore,
     control: RunControl | None = None,
 ) -> Calibration:
     """Measure a bench through its drivers. What the procedures do not measure is taken from `keep`.
 
-    A real bench needs an `operator`; an emulated one rearranges itself.
+    A real bench needs an `operator`; an emulated one rearranges itself. `save` is called after each
+    procedure, so that a later failure does not cost it.
     """
     bench, control = bench_file.bench, control or RunControl()
     possible = procedures_for(bench)
@@ -81,17 +83,29 @@ def calibrate(
         raise ValueError(
             "calibrating a real bench needs an operator, to connect what each procedure asks for"
         )
-    calibration = keep or Calibration(datetime.now(UTC), bench.carrier)
-    rng = np.random.default_rng([seed, 4])
+    chosen, rng = possible if procedures is None else procedures, np.random.default_rng([seed, 4])
     with control.catching_signals(), open_station(bench_file, seed) as station:
+        unused = ("turntable",) if "power" in chosen else ("turntable", "analyser")
+        with safe_rack(bench, station.addresses_without(*unused), observer, control) as rack:
+            rack.open()  # a wrong address shows before anyone moves an antenna
+        calibration = Calibration(datetime.now(UTC), bench.carrier, rack.identities())
+        if keep and set(chosen) != set(possible):
+            require_match(keep, calibration.devices, bench.carrier)
+            calibration = replace(keep, devices={**keep.devices, **calibration.devices})
         rig = _Rig(station, operator, observer, control)
         try:
-            for name in possible if procedures is None else procedures:
+            for name in chosen:
                 calibration = PROCEDURES[name](rig, calibration, rng)
+                save(calibration)
         finally:
             if station.emulator:
                 station.emulator.connect("scene")
-    return replace(calibration, devices={**calibration.devices, **rig.identities})
+    return calibration
+
+
+def require_match(kept: Calibration, devices: Mapping[str, Mapping[str, str]], carrier_hz: float) -> None:
+    if mismatches := kept.mismatches(devices, carrier_hz):
+        raise InputError(f"the earlier tables cannot be kept: {mismatches[0]}")
 
 
 def read_calibration(path: str | Path) -> Calibration:
@@ -126,7 +140,6 @@ class _Rig:
         self, station: Station, operator: Operator | None, observer: Observer, control: RunControl
     ) -> None:
         self.system = wiring.system_of(station.bench)
-        self.identities: dict[str, dict[str, str]] = {}
         self._station, self._operator, self._observer, self._control = station, operator, observer, control
         self._frontend = Frontend(self.system)
         self._dwell_s = (station.bench.irs.dwell or 0.0) / 1000
@@ -139,9 +152,8 @@ class _Rig:
         addresses = self._station.addresses_without(
             "turntable", *(() if fixture == "analyser" else ("analyser",))
         )
-        with locked_rack(bench, addresses, self._observer, self._control) as rack:
+        with safe_rack(bench, addresses, self._observer, self._control) as rack:
             rack.open()
-            self.identities |= rack.identities()
             self._link = link = wired_link(bench, rack, self._dwell_s)
             link.switch_on()
             rest = plain_setting(*broadside(self.system))
@@ -152,8 +164,6 @@ class _Rig:
                 found.require_usable()
                 self._reference_every = min(found.reference_every, 4)
             yield
-        if rack.unsafe:
-            self._observer(Notice("; ".join(rack.unsafe), warning=True))
 
     def rearrange(self, fixture: Fixture) -> None:
         self._fixture = fixture
@@ -201,8 +211,8 @@ class _Rig:
 
     def noise_dbfs(self, setting: Codes) -> float:
         _, reading = self._link.acquire_once(plain_setting(*setting))
-        if vna := self._station.bench.vna:
-            return decibels(reading.noise_cov[0, 0].real) - vna.loss
+        if self._station.bench.vna:
+            return decibels(reading.noise_cov[0, 0].real) - self._station.bench.loss_db
         return decibels(((reading.noise_counts or 0) / FULL_SCALE) ** 2)
 
     def tone_dbm(self, below_db: float) -> float:

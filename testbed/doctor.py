@@ -19,8 +19,8 @@ from testbed.events import Observer, Step, ignore
 from testbed.frontend import Frontend
 from testbed.links.wired import RadioLink, wired_link
 from testbed.preflight import CheckError, clipping_error, require_coherent, survey
-from testbed.rack import Rack, locked_rack
-from testbed.runs import software_versions
+from testbed.rack import Rack, safe_rack
+from testbed.runs import RunRequest, planned_header, software_versions
 from testbed.station import missing_libiio, open_station
 
 _LEAST_BIAS_A = 1e-3
@@ -63,6 +63,7 @@ def _examine(
     bench_file: BenchFile, seed: int, observer: Observer, control: RunControl
 ) -> Generator[Finding, None, None]:
     bench = bench_file.bench
+    planned_header(RunRequest(bench_file))
     yield _libraries(bench)
     if missing_libiio(bench):
         yield Finding("devices", "skipped", "the radios need libiio")
@@ -70,7 +71,7 @@ def _examine(
     try:
         with (
             open_station(bench_file, seed) as station,
-            locked_rack(bench, station.addresses_without(), observer, control) as rack,
+            safe_rack(bench, station.addresses_without(), observer, control) as rack,
         ):
             observer(Step("checking devices"))
             devices = [_device(rack, name) for name in rack.devices]
@@ -81,8 +82,6 @@ def _examine(
             else:
                 observer(Step("checking the signal"))
                 yield from _signal(bench, rack, seed)
-        for danger in rack.unsafe:
-            yield Finding("RF off", "fail", danger, "RF on", "Turn it off by hand, or run: irs-testbed off")
     except DeviceError as error:
         yield Finding(error.name, "fail", str(error), "device fault", "Mend that, then run doctor again")
 

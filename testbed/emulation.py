@@ -46,8 +46,6 @@ def scene_of(bench_file: BenchFile, seed: int) -> Scene:
 
 def spec_of(bench_file: BenchFile, scene: Scene, seed: int) -> BenchSpec:
     bench = bench_file.bench
-    link = bench.radio or bench.vna
-    assert link is not None
     return BenchSpec(
         scene,
         *grids_of(bench),
@@ -60,7 +58,7 @@ def spec_of(bench_file: BenchFile, scene: Scene, seed: int) -> BenchSpec:
         supply_volts=bench.supply.voltage if bench.supply else None,
         supply_channel=bench.supply.channel if bench.supply else 1,
         analyser=bench.analyser is not None,
-        loss_db=link.loss,
+        loss_db=bench.loss_db,
         antenna_noise=_antenna_noise(bench_file),
         impairments=bench.emulation.impairments,
         faults=bench.emulation.faults,
@@ -74,10 +72,10 @@ def _antenna_noise(bench_file: BenchFile) -> float:
     noise_var = 10 ** (-bench_file.bench.emulation.pnr / 10)
     written = bench_file.written
     if written.vna:
-        return noise_var * 10 ** ((written.vna.power - written.vna.loss) / 10) * 1e3 / written.vna.bandwidth
+        return noise_var * 10 ** ((written.vna.power - written.loss_db) / 10) * 1e3 / written.vna.bandwidth
     assert written.radio is not None
     pilot_energy = len(written.tx.channels) * written.radio.samples * PILOT_RMS**2
-    return noise_var * pilot_energy * 10 ** ((written.radio.tx_gain - written.radio.loss) / 10)
+    return noise_var * pilot_energy * 10 ** ((written.radio.tx_gain - written.loss_db) / 10)
 
 
 def _surface(bench: Bench) -> SurfaceSpec:

@@ -11,8 +11,9 @@ import numpy as np
 
 from calibration import Calibration
 from drivers import DeviceError
-from testbed.analysis import Analysis
+from testbed.analysis import Analysis, embedded_calibration
 from testbed.bench import wiring
+from testbed.capture.reader import Capture
 from testbed.capture.schema import CaptureError, Header
 from testbed.capture.writer import CaptureWriter
 from testbed.control import RunControl
@@ -22,7 +23,7 @@ from testbed.links.direct import DirectLink
 from testbed.links.readings import Link
 from testbed.links.wired import WiredLink, wired_link
 from testbed.preflight import CheckError
-from testbed.rack import Rack, locked_rack
+from testbed.rack import Rack, locked_rack, unsafe_warning
 from testbed.recorder import Recorder
 from testbed.sequencer import sequence
 from testbed.station import Station
@@ -72,6 +73,12 @@ class Execution:
             locked_rack(station.bench, addresses, self.observe, self.control)
         )
         self._rack.open()
+        if calibration := embedded_calibration(self.header):
+            bench = station.bench
+            for doubt in calibration.doubts(
+                self._rack.identities(), bench.carrier, bench.calibration.max_age_days
+            ):
+                self.observe(Notice(doubt, warning=True))
         return wired_link(station.bench, self._rack, self.header.dwell_ms / 1000, self.header.pilots)
 
     def direct_link(self, frontend: Frontend, sitting: int) -> Link:
@@ -98,47 +105,45 @@ class Execution:
 
     def record(self, recorder: Recorder, frontend: Frontend, calibration: Calibration | None) -> Analysis:
         assert self._writer is not None
-        self._recorder, recorder.store, recorder.observer = recorder, self._writer.append, self.observe
+        self._recorder, recorder.store, recorder.observer = recorder, self._writer, self.observe
         return sequence(recorder, self.header, frontend, calibration, self.observe)
 
-    def conduct(
-        self, work: Callable[[], Analysis], unfinished: Callable[[str], Summary] | None = None
-    ) -> Outcome:
-        """Do the work, then turn RF off and store how it ended. Only bad input is raised."""
+    def conduct(self, work: Callable[[], Analysis], earlier: Capture | None = None) -> Outcome:
+        """Do the work, then turn RF off and store how it ended. Only bad input is raised.
+
+        `earlier` is the capture that the work continues.
+        """
         with self.control.catching_signals(), self.files:
             try:
                 with self.devices:
                     analysis = work()
                 assert self._writer is not None
                 summary = summarise("complete", analysis, self._writer.path)
-                if summary["verdict"] == "no signal":
-                    summary |= {"status": "failed", "error": f"no signal: {summary['warnings'].pop()}"}
-                return self._finish(Outcome(summary, analysis, failed_check=bool(summary["error"])))
+                outcome = Outcome(summary, analysis, failed_check=bool(summary["error"]))
             except KeyboardInterrupt:
-                return self._finish(
-                    Outcome(self._stopped("partial", "interrupted", unfinished), interrupted=True)
+                outcome = Outcome(self._stopped("partial", "interrupted", earlier), interrupted=True)
+            except CheckError as error:
+                outcome = Outcome(
+                    self._stopped("failed", str(error), earlier, error.may_pass), failed_check=True
                 )
-            except (DeviceError, CheckError) as error:
-                summary = self._stopped("failed", str(error), unfinished)
-                return self._finish(Outcome(summary, failed_check=isinstance(error, CheckError)))
-            except (OSError, CaptureError) as error:
-                if self._writer is None:
+            except (DeviceError, OSError, CaptureError) as error:
+                if self._writer is None and not isinstance(error, DeviceError):
                     raise
-                return self._finish(Outcome(self._stopped("failed", str(error), unfinished)))
+                outcome = Outcome(self._stopped("failed", str(error), earlier))
+            return self._finish(outcome)
 
-    def _stopped(self, status: str, cause: str, unfinished: Callable[[str], Summary] | None) -> Summary:
+    def _stopped(self, status: str, cause: str, earlier: Capture | None, resumable: bool = True) -> Summary:
         if self._rack:
             self._rack.close()
-        if unfinished and not self._recorder:
-            summary = unfinished(status)
-        else:
-            kinds = [record.kind for record in self._recorder.records] if self._recorder else []
-            summary = bare_summary(status, self.header, self._writer.path if self._writer else None, kinds)
+        capture, kinds = self._writer or earlier, earlier.kinds if earlier else ()
+        if self._recorder:
+            kinds = tuple(record.kind for record in self._recorder.records)
         sentences = [cause.rstrip(".")]
         if self._rack and not self._rack.unsafe:
-            sentences.append("RF is off")
-        if self._writer:
-            sentences.append(f"Continue with: irs-testbed resume {shlex.quote(str(self._writer.path))}")
+            sentences.append("RF is off" if self._rack.surely_off else "RF was not turned on")
+        if capture and resumable:
+            sentences.append(f"Continue with: irs-testbed resume {shlex.quote(str(capture.path))}")
+        summary = bare_summary(status, self.header, capture.path if capture else None, kinds)
         return summary | {"error": ". ".join(sentences)}
 
     def _finish(self, outcome: Outcome) -> Outcome:
@@ -146,8 +151,9 @@ class Execution:
         with self.control.shielded():
             summary["warnings"] = self._warnings + summary["warnings"]
             if self._rack and self._rack.unsafe:
-                danger = f"{'; '.join(self._rack.unsafe)}. Turn it off by hand, or run: irs-testbed off"
-                summary["error"] = "\n".join(filter(None, [summary["error"], danger]))
+                summary["error"] = "\n".join(
+                    filter(None, [summary["error"], unsafe_warning(self._rack.unsafe)])
+                )
             with suppress(OSError, CaptureError):  # a full disk must not hide how the run ended
                 if summary["error"]:
                     self._log(summary["error"])

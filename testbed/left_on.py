@@ -26,8 +26,21 @@ def note_off(bench: Bench) -> None:
         _note(bench).unlink()
 
 
-def benches_left_on() -> list[Bench]:
-    return [Bench.model_validate_json(path.read_bytes()) for path in sorted(_folder().glob("*.json"))]
+def is_noted_on(bench: Bench) -> bool:
+    with suppress(OSError, RuntimeError):
+        return not bench.starts_emulators and _note(bench).exists()
+    return False
+
+
+def benches_left_on() -> tuple[list[Bench], list[Path]]:
+    """The benches, and the notes that cannot be read, as after a power cut."""
+    benches, unreadable = [], []
+    for path in sorted(_folder().glob("*.json")):
+        try:
+            benches.append(Bench.model_validate_json(path.read_bytes()))
+        except (OSError, ValueError):
+            unreadable.append(path)
+    return benches, unreadable
 
 
 def _note(bench: Bench) -> Path:

@@ -34,11 +34,11 @@ _SHARED_CLOCK = (
 
 
 class CheckError(Exception):
-    """The devices answer, but the bench cannot give a true result."""
+    """The devices answer, but the bench cannot give a true result. If it `may_pass`, a run can be resumed."""
 
-    def __init__(self, fault: str, cause: str, remedy: str) -> None:
-        super().__init__(fault, cause, remedy)
-        self.fault, self.cause, self.remedy = fault, cause, remedy
+    def __init__(self, fault: str, cause: str, remedy: str, may_pass: bool = False) -> None:
+        super().__init__(fault, cause, remedy, may_pass)
+        self.fault, self.cause, self.remedy, self.may_pass = fault, cause, remedy, may_pass
 
     def __str__(self) -> str:
         return f"{self.fault}: {self.cause}. {self.remedy}"

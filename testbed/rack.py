@@ -16,14 +16,16 @@ from testbed.control import RunControl
 from testbed.devices import build_devices
 from testbed.dispatch import Dispatcher
 from testbed.events import DeviceChanged, Notice, Observer, RfChanged, ignore
-from testbed.left_on import note_off, note_on
+from testbed.left_on import is_noted_on, note_off, note_on
 from testbed.locks import device_key, exclusive
 
 Result = TypeVar("Result")
 
 TRIES = 5
+_TRIES_WHILE_GONE = 9  # five seconds, in which a USB device that restarted comes back
 _LASTING = ("wrong device", "missing channel")
 _RADIATORS = ("radio", "vna", "generator")
+_SWITCHED = (*_RADIATORS, "supply")
 
 
 class Rack:
@@ -86,6 +88,13 @@ class Rack:
                     self._give_up_or_drop(error, failures[error.name])
             time.sleep(0.01 * 2 ** max(failures.values()))
 
+    def wait(self, seconds: float) -> None:
+        """Sleep inside an `attempt`, but not past an abort."""
+        until = time.monotonic() + seconds
+        while (left := until - time.monotonic()) > 0:
+            self._control.stop_if_aborted()
+            time.sleep(min(left, 0.05))
+
     def together(self, steps: Sequence[Callable[[], None]]) -> None:
         """Run steps on different devices, inside an `attempt`."""
         failed = self._dispatcher.run(steps)
@@ -95,24 +104,35 @@ class Rack:
         if failed:
             raise failed[0]
 
-    def make_safe(self) -> None:
-        """Turn off every device that was reached, what radiates first. One failure does not stop the rest."""
+    def make_safe(self, even_unreached: bool = False) -> None:
+        """Turn the devices off, what radiates first. One failure does not stop the rest.
+
+        Those that were never reached are tried too if a killed run has left this bench on.
+        """
         with self._lock:
             if self._safe:
                 return
+            if even_unreached or is_noted_on(self._bench):
+                self._reached += [
+                    name for name in self.devices if name in _SWITCHED and name not in self._reached
+                ]
             backward = self._reached[::-1]
             for name in sorted(backward, key=lambda name: name not in _RADIATORS):
                 self._turn_off(name)
             self._safe = True
-            if self._setups and not self.unsafe:
+            if self.surely_off:
                 note_off(self._bench)
             self._observer(RfChanged("unknown" if self.unsafe else "off"))
 
+    @property
+    def surely_off(self) -> bool:
+        """Whether all that the bench can switch on has been turned off."""
+        untouched = set(_SWITCHED) & self._bench.addresses.keys() - set(self._reached)
+        return self._safe and not self.unsafe and (not untouched or self._bench.starts_emulators)
+
     def close(self, even_unreached: bool = False) -> None:
         with self._control.shielded(), self._lock:
-            if even_unreached:
-                self._reached = list(self.devices)
-            self.make_safe()
+            self.make_safe(even_unreached)
             for name in reversed(self._reached):
                 if name in self._connected:
                     self._disconnect(name)
@@ -138,7 +158,8 @@ class Rack:
 
     def _give_up_or_drop(self, error: DeviceError, failures: int) -> None:
         self._disconnect(error.name)
-        if error.problem in _LASTING or failures >= TRIES:
+        gone = error.problem == "unreachable" and error.name in self._reached
+        if error.problem in _LASTING or failures >= (_TRIES_WHILE_GONE if gone else TRIES):
             self._observer(DeviceChanged(error.name, error.address, "failed", error.cause))
             raise error
         self._observer(DeviceChanged(error.name, error.address, "retrying", error.cause))
@@ -153,7 +174,7 @@ class Rack:
 
     def _turn_off(self, name: str) -> None:
         device = self.devices[name]
-        matters = name in (*_RADIATORS, "supply")
+        matters = name in _SWITCHED
         for tries_left in reversed(range(TRIES if matters else 1)):
             try:
                 if name not in self._connected:
@@ -165,7 +186,9 @@ class Rack:
                 return
             except Exception as error:
                 self._disconnect(name)
-                if matters and not tries_left:
+                if tries_left:
+                    time.sleep(0.8 / 2**tries_left)
+                elif matters:
                     self.unsafe.append(f"{name} may still be on: {error}")
 
 
@@ -190,18 +213,34 @@ def locked_rack(
             control.when_aborted(None)
 
 
+@contextmanager
+def safe_rack(
+    bench: Bench, addresses: Mapping[str, str], observer: Observer, control: RunControl
+) -> Iterator[Rack]:
+    """As `locked_rack`, for work that must not go on, or end quietly, while a device may still be on."""
+    rack = None
+    try:
+        with locked_rack(bench, addresses, observer, control) as rack:
+            yield rack
+    finally:
+        if rack and rack.unsafe:
+            raise DeviceError("bench", bench.name, unsafe_warning(rack.unsafe), "refused")
+
+
+def unsafe_warning(unsafe: Sequence[str]) -> str:
+    return f"{'; '.join(unsafe)}. Turn it off by hand, or run: irs-testbed off"
+
+
 def turn_off(bench: Bench, observer: Observer = ignore) -> list[str]:
     """Turn off what a killed run left on, and return why any device may still be on.
 
     No lock is taken: turning RF off must work even while another run holds the bench.
     """
-    addresses = {
-        name: address for name, address in bench.addresses.items() if name in (*_RADIATORS, "supply")
-    }
+    addresses = {name: address for name, address in bench.addresses.items() if name in _SWITCHED}
     control = RunControl()
     rack = Rack(bench, build_devices(bench, addresses), observer, control)
     with control.catching_signals():
         rack.close(even_unreached=True)
-    if not rack.unsafe or bench.is_emulated:  # emulators that no longer answer have stopped
+    if bench.is_emulated:  # emulators that no longer answer have stopped
         note_off(bench)
     return rack.unsafe

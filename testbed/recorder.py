@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from estimators import Measurement, Probe
 from estimators.coherence import Oscillators
 from testbed.capture.schema import Kind, Row
+from testbed.capture.writer import CaptureWriter
 from testbed.control import RunControl
 from testbed.events import Observer, Probed
 from testbed.frontend import Frontend, Setting
@@ -39,7 +40,7 @@ class Recorder:
         timed: bool = False,
     ) -> None:
         self.records: list[Record] = []
-        self.store: Callable[[Row], None] = lambda _row: None
+        self.store: CaptureWriter | None = None
         self.observer: Observer = lambda _event: None
         self._link, self._frontend, self._control = link, frontend, control
         self._reference, self._every, self._timed = reference, reference_every, timed
@@ -49,6 +50,7 @@ class Recorder:
         self._breaks: int | None = None
         self._since_reference = 0
         self._last_time = 0.0
+        self._began = time.time() - time.perf_counter()  # so that no step of the wall clock reorders rows
 
     def continue_from(self, records: Sequence[Record], rows: Sequence[Row]) -> None:
         """Answer the next probes with these recorded rows, and measure only what comes after them."""
@@ -69,7 +71,7 @@ class Recorder:
         if self._control.checkpoint():
             self._breaks = None
         for _ in range(_MOST_RESTARTS):
-            idle = self._timed and time.time() - self._last_time > 0.5
+            idle = self._timed and self._now() - self._last_time > 0.5
             if self._since_reference >= self._every or (idle and self._breaks is not None):
                 self._measure_reference()
             if self._breaks != self._link.breaks:
@@ -78,13 +80,19 @@ class Recorder:
             if self._breaks == self._link.breaks:
                 return self._keep(kind, setting, stage, shot, reading)
         raise CheckError(
-            "unstable link", "the radio keeps dropping its connection", "Check its cable and supply"
+            "unstable link",
+            "the radio keeps dropping its connection",
+            "Check its cable and supply",
+            may_pass=True,
         )
 
     def close_block(self) -> None:
         """Follow the last probe with a reference, so that its phase is known from both sides."""
         if self._since_reference:
             self._measure_reference()
+
+    def _now(self) -> float:
+        return self._began + time.perf_counter()
 
     def _open_epoch(self) -> None:
         self._epoch, self._breaks = self._epoch + 1, self._link.breaks
@@ -93,26 +101,43 @@ class Recorder:
             self._tracker.restart(kept)
 
     def _measure_reference(self, follow: bool = True) -> Reading | None:
-        self._since_reference = 0
+        unconfirmed, self._since_reference = self._since_reference, 0
         if self._reference is None or self._breaks != self._link.breaks:
             return None
-        shot, reading = self._link.acquire(self._reference)
-        if self._breaks != self._link.breaks:
-            return None
+        for _ in range(2):  # a weak capture can be mistimed once
+            shot, reading = self._link.acquire(self._reference)
+            if self._breaks != self._link.breaks:
+                return None
+            if self._tracker.recognises(reading):
+                break
+        else:
+            raise self._changed(unconfirmed)
         if follow:
             self._tracker.follow(reading)
         self._keep(Kind.REFERENCE, self._reference, 0, shot, reading)
         return reading
 
+    def _changed(self, unconfirmed: int) -> CheckError:
+        """Take back the probes since the last good reference, which a resumed run then measures again."""
+        with self._control.shielded():
+            del self.records[len(self.records) - unconfirmed :]
+            if self.store:
+                self.store.withdraw(unconfirmed)
+        cause = "the reference probe no longer gives what it gave"
+        cause += f", so the last {unconfirmed} probes are left out" if unconfirmed else ""
+        remedy = "Check that RF and the surface are on, and that nothing has moved"
+        return CheckError("the channel has changed", cause, remedy, may_pass=True)
+
     def _keep(self, kind: Kind, setting: Setting, stage: int, shot: Shot, reading: Reading) -> Measurement:
         if reading.clipped:
             raise clipping_error()
         probe, turn = self._frontend.probe(setting, stage), self._tracker.turn
-        self._last_time = time.time()
+        self._last_time = self._now()
         row = Row(kind, self._last_time, measurement_of(probe, reading, turn), self._epoch, setting, shot)
         clock = row.time if self._timed else len(self.records)
         with self._control.shielded():
-            self.store(row)
+            if self.store:
+                self.store.append(row)
             self.records.append(Record(kind, self._epoch, clock, setting, probe, reading))
         self._since_reference += kind is not Kind.REFERENCE
         self.observer(Probed(row, reading, float(np.angle(turn[0, 0], deg=True))))

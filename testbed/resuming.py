@@ -28,7 +28,6 @@ from testbed.recorder import Recorder
 from testbed.runs import surveyed
 from testbed.sequencer import rows_needed
 from testbed.station import Station, open_station
-from testbed.summary import bare_summary
 from testbed.tracking import Record, align
 from testbed.truth import embedded_scene
 
@@ -56,7 +55,7 @@ def resume(
         execution = Execution(capture.header, observer, control)
         return execution.conduct(
             lambda: _continue(execution, capture, _current_bench(capture, bench), prepare),
-            lambda status: bare_summary(status, capture.header, path, capture.kinds),
+            capture,
         )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from importlib.metadata import PackageNotFoundError, version
@@ -87,6 +88,8 @@ def planned_header(request: RunRequest) -> Header:
     bench = request.bench.bench
     if (request.scene or request.direct) and not bench.is_emulated:
         raise InputError(f"{request.bench.source}: a scene applies to emulated benches, and this one is real")
+    if request.direct and request.calibration:
+        raise InputError("a scene evaluated directly has ideal devices, and takes no calibration")
     system = wiring.system_of(bench)
     wiring.control_lines(bench)
     return Header(
@@ -126,10 +129,6 @@ def _start(execution: Execution, request: RunRequest, path: Path) -> Analysis:
         devices=devices,
         scene=format_scene(station.emulator.scene()) if station.emulator else None,
     )
-    for doubt in (
-        calibration.doubts(devices, bench.carrier, bench.calibration.max_age_days) if calibration else ()
-    ):
-        execution.observe(Notice(doubt, warning=True))
     _create(execution, request, path)
     found = surveyed(execution, link, frontend)
     recorder = execution.recorder(link, frontend, found.reference, found.reference_every)
@@ -163,9 +162,18 @@ def _calibration(execution: Execution, request: RunRequest) -> Calibration | Non
 
 def _create(execution: Execution, request: RunRequest, path: Path) -> None:
     execution.header = header = replace(execution.header, software=software_versions())
-    with execution.control.shielded():
-        capture = new_capture(path, header, rows_needed(header.plan, worst_case=False), request.overwrite)
-        execution.write_to(execution.files.enter_context(capture))
+    rows = rows_needed(header.plan, worst_case=False)
+    for tries_left in reversed(range(1 if request.out else 50)):
+        try:
+            with execution.control.shielded():
+                writer = execution.files.enter_context(new_capture(path, header, rows, request.overwrite))
+                execution.write_to(writer)
+            return
+        except ValueError:  # another run, started in the same second, may have taken the name
+            if not tries_left:
+                raise
+            time.sleep(0.02)
+            path = new_name(request.bench.bench.name, ".h5")
 
 
 def software_versions() -> dict[str, str]:

@@ -19,6 +19,7 @@ from testbed.truth import embedded_scene, has_known_scale, scene_channel
 Summary = dict[str, Any]
 
 POOR_DB = -10.0
+_MOST_GAIN_ERROR_DB = 3.0
 
 _IMPORT_ADVICE = "Check the import's --order, --states and --carrier, and that the phase did not drift"
 _FIGURES = (
@@ -76,7 +77,10 @@ def summarise(status: str, analysis: Analysis, path: FilePath | None) -> Summary
         "paths": [_path(each) for each in estimate.paths],
         "other_methods": {rival.method: _scores(analysis, rival, truth) for rival in analysis.rivals},
     }
-    summary["verdict"], summary["warnings"] = _judge(estimate, summary)
+    verdict, warnings = _judge(estimate, summary)
+    if verdict == "no signal":
+        summary |= {"status": "failed", "error": f"no signal: {warnings.pop()}"}
+    summary |= {"verdict": verdict, "warnings": warnings}
     return dict(_finite(summary))
 
 
@@ -117,22 +121,33 @@ def _static_db(analysis: Analysis, channel: Channel) -> float | None:
 def _judge(estimate: Estimate, summary: Summary) -> tuple[str, list[str]]:
     """Fresh probes overrule a fit that thinks well of itself."""
     validation, floor = summary["validation_nmse_db"], summary["validation_floor_db"]
+    if summary["status"] != "complete" and validation is None:
+        return "unchecked", ["the run stopped before its estimate could be checked"]
     if estimate.verdict == "no signal":
         advice = _IMPORT_ADVICE if summary["bench"] is None else "Run: irs-testbed doctor"
         return "no signal", [f"the surface does not change the signal by more than the noise. {advice}"]
     if validation is not None and validation > POOR_DB:
-        noisy = floor is not None and floor > validation - 3
+        noisy = floor is not None and floor > validation - 7
         cause = "noise hides whether it is right" if noisy else "do not rely on it"
-        advice = "Raise the TX level" if noisy else "Try --method adaptive with more --uses, or a calibration"
+        advice = (
+            "Raise the TX level or radio.samples"
+            if noisy
+            else "Try --method adaptive with more --uses, or a calibration"
+        )
         if summary["bench"] is None and not noisy:
             advice = _IMPORT_ADVICE
         warning = f"the estimate predicts fresh probes to only {validation:.1f} dB: {cause}. {advice}"
         return "unchecked" if noisy else "poor fit", [warning]
+    measured, predicted = summary["beamforming_gain_db"], summary["predicted_gain_db"]
+    if measured is not None and abs(measured - predicted) > _MOST_GAIN_ERROR_DB:
+        return "poor fit", [
+            f"the designed pattern gains {measured:.1f} dB, not the {predicted:.1f} dB predicted"
+        ]
     if estimate.verdict == "poor fit":
         return "poor fit", [
             "the paths leave much more unexplained than noise would, so their errors are rough"
         ]
-    return estimate.verdict, []
+    return estimate.verdict if validation is None else "ok", []
 
 
 def _path(path: Path) -> Summary:

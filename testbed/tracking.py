@@ -15,6 +15,7 @@ from testbed.capture.schema import Kind
 from testbed.frontend import Setting
 from testbed.links.readings import Reading
 
+_MOST_CHANGE = 0.1  # of the reference's power
 MOST_PHASE_ERROR_DEG = 15.0  # rms; that alone is an error of -12 dB
 
 
@@ -53,6 +54,15 @@ class Tracker:
             self._template = self._oscillators.template(mean)
         self.turn = self._oscillators.phasors(mean, self._template)
         self.follow(references[-1])
+
+    def recognises(self, reference: Reading) -> bool:
+        """Whether the reference still gives what it gave at first, whatever the oscillators' phases."""
+        if self._template is None:
+            return True
+        expected = self._template * self._oscillators.phasors(reference.response, self._template)
+        noise = np.trace(reference.noise_cov).real * expected.shape[1]
+        tolerated = _MOST_CHANGE * np.sum(np.abs(expected) ** 2) + min(10 * noise, reference.power)
+        return bool(np.sum(np.abs(reference.response - expected) ** 2) <= tolerated)
 
     def follow(self, reference: Reading) -> None:
         """Turn with the bench, unless noise explains the difference."""

@@ -35,6 +35,7 @@ SideName = Literal["tx", "rx"]
 
 _RADIO_CHANNELS = {"ad9361": 2, "pluto": 2, "fmcomms5": 4}
 _PHASER_IF_HZ = 2.2e9
+_EMULATED_LOSS_DB = 85.0
 
 
 class Bench(Section):
@@ -103,6 +104,12 @@ class Bench(Section):
         if self.has_phaser:
             return _PHASER_IF_HZ
         return self.carrier - (self.generator.frequency if self.generator else 0.0)
+
+    @property
+    def loss_db(self) -> float:
+        """An emulated link with no loss would be overdriven, so it has a likely one unless told otherwise."""
+        link = self.radio or self.vna
+        return link.loss if link and link.loss is not None else _EMULATED_LOSS_DB * self.is_emulated
 
     @property
     def irs_shape(self) -> tuple[int, int]:

@@ -73,7 +73,7 @@ class Radio(RxRadio):
     rx_gain: Annotated[
         Annotated[Decibels, Field(ge=-1, le=62, multiple_of=1)] | None, BeforeValidator(_auto)
     ] = None
-    loss: Level = 0.0
+    loss: Level | None = None
 
 
 class Vna(Section):
@@ -84,7 +84,7 @@ class Vna(Section):
     bandwidth: Frequency = 1e3
     power: Dbm = -10.0
     gate_ns: tuple[float, float] | None = None
-    loss: Level = 0.0
+    loss: Level | None = None
 
 
 class AnalogNetwork(Section):

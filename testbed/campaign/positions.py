@@ -5,12 +5,11 @@ from __future__ import annotations
 from functools import partial
 from typing import cast
 
-from drivers import DeviceError
 from drivers.visa import Turntable
 from testbed.calibrating import Operator
 from testbed.control import RunControl
 from testbed.events import Observer, Step
-from testbed.rack import locked_rack
+from testbed.rack import locked_rack, safe_rack
 from testbed.station import Station
 
 
@@ -31,8 +30,5 @@ def ask(position: float | str, operator: Operator, observer: Observer) -> None:
 def require_rf_off(station: Station, observer: Observer, control: RunControl) -> None:
     """A sitting that was killed left RF on, so it is never taken to be off."""
     addresses = station.addresses_without("analyser", "turntable")
-    with locked_rack(station.bench, addresses, observer, control) as rack:
+    with safe_rack(station.bench, addresses, observer, control) as rack:
         rack.open()
-    if rack.unsafe:
-        cause = f"{'; '.join(rack.unsafe)}. Turn it off by hand, or run: irs-testbed off"
-        raise DeviceError("bench", station.bench.name, cause, "refused")

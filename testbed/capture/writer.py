@@ -58,6 +58,13 @@ class CaptureWriter:
             self._syncing = threading.Thread(target=_sync, args=(os.dup(self._file.fileno()),))
             self._syncing.start()
 
+    def withdraw(self, count: int) -> None:
+        """Mark the last rows as not recorded."""
+        with self._lock:
+            for _ in range(count):
+                self._rows -= 1
+                self._put("probes/done", self._rows, b"\x00")
+
     def log(self, text: str) -> None:
         with self._lock:
             if self._events == self._event_room:

@@ -2,11 +2,17 @@ from __future__ import annotations
 
 import argparse
 import json
+import shlex
 import sys
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from testbed.commands import options
+
+if TYPE_CHECKING:
+    from calibration import Calibration
+    from testbed.bench.loading import BenchFile
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -44,12 +50,11 @@ def execute(args: argparse.Namespace) -> int:
     from sims.inputs import read_text
     from testbed.bench.loading import load_bench
     from testbed.bench.wiring import system_of
-    from testbed.calibrating import calibrate, read_calibration
+    from testbed.calibrating import read_calibration, require_match
     from testbed.cli import printable
     from testbed.frontend import Frontend
     from testbed.outputs import check_output, new_name, write_text
     from testbed.terminal.checks import print_checks
-    from testbed.terminal.progress import showing_progress
 
     bench_file = load_bench(args.bench)
     bench, system = bench_file.bench, system_of(bench_file.bench)
@@ -57,16 +62,13 @@ def execute(args: argparse.Namespace) -> int:
     check_output(out, args.force)
     calibration = read_calibration(args.keep) if args.keep else Calibration(datetime.now(UTC), bench.carrier)
     Frontend(system, calibration)
+    require_match(calibration, {}, bench.carrier)
     states = [(str(path), read_text(path)) for path in args.touchstone or ()]
     if states:  # a bad file is refused before anything is measured
         with_touchstone_states(calibration, system, states, args.parameter)
 
     if args.only or not states:
-        with showing_progress(live=bench.is_emulated) as observer:
-            operator = _tell if args.yes else _ask
-            calibration = calibrate(
-                bench_file, args.only, operator=operator, keep=calibration, seed=args.seed, observer=observer
-            )
+        calibration = _measure(args, bench_file, calibration if args.keep else None, out)
     if states:
         calibration = with_touchstone_states(calibration, system, states, args.parameter)
     write_text(out, format_calibration(calibration))
@@ -83,6 +85,49 @@ def execute(args: argparse.Namespace) -> int:
         print_checks(calibration)
         print(f"\nSaved {printable(out)}. Use it with run --calibration, or as the bench's calibration.file")
     return 0 if passed else 1
+
+
+def _measure(
+    args: argparse.Namespace, bench_file: BenchFile, keep: Calibration | None, out: Path
+) -> Calibration:
+    from calibration import format_calibration
+    from testbed.calibrating import calibrate, procedures_for
+    from testbed.outputs import write_text
+    from testbed.terminal.progress import showing_progress
+
+    planned = args.only or procedures_for(bench_file.bench)
+    remaining = list(planned)
+
+    def save(so_far: Calibration) -> None:
+        write_text(out, format_calibration(so_far))
+        remaining.pop(0)
+
+    try:
+        with showing_progress(live=bench_file.bench.is_emulated) as observer:
+            operator = _tell if args.yes else _ask
+            return calibrate(
+                bench_file,
+                planned,
+                operator=operator,
+                keep=keep,
+                save=save,
+                seed=args.seed,
+                observer=observer,
+            )
+    finally:
+        if 0 < len(remaining) < len(planned):
+            again = [
+                "--bench",
+                args.bench,
+                "--keep",
+                str(out),
+                "--out",
+                str(out),
+                "--force",
+                "--only",
+                *remaining,
+            ]
+            _tell(f"What was measured is saved. To finish, run `irs-testbed calibrate {shlex.join(again)}`")
 
 
 def _tell(instruction: str) -> None:

@@ -28,14 +28,19 @@ def execute(args: argparse.Namespace) -> int:
     from testbed.rack import turn_off
 
     name = args.bench or args.file
-    benches = _named(name) if name else benches_left_on()
+    benches, unreadable = (_named(name), []) if name else benches_left_on()
+    for note in unreadable:
+        remedy = "Turn that bench off with --bench FILE, then delete the note"
+        print(
+            f"irs-testbed: {printable(note)} notes a bench left on, but is damaged. {remedy}", file=sys.stderr
+        )
     if not benches and name:
         print("Nothing to turn off: emulated devices stop with the run that started them.")
-    elif not benches:
+    elif not benches and not unreadable:
         print(
             "No run of yours has left RF on. To make sure of a bench, name it: irs-testbed off --bench FILE"
         )
-    failed = False
+    failed = bool(unreadable)
     for bench in benches:
         problems = turn_off(bench)
         for problem in problems:

@@ -64,8 +64,9 @@ def emulated_bench(args: argparse.Namespace) -> tuple[BenchFile, Scene | None]:
     changes: dict[str, Any] = {} if args.pnr is None else {"emulation.pnr": args.pnr}
     scene = args.scene and read_scene(args.scene)
     if scene:
-        # What the bench says of the room describes its own scene, not this one.
-        changes["training.paths"] = None
+        # What the bench says of the room is of its own scene. But two baselines cannot count paths.
+        if (getattr(args, "method", None) or bench.training.method).lower() not in ("anm", "trice"):
+            changes["training.paths"] = None
         if scene.hop("tx-rx"):
             changes["training.static_path"] = True
     return bench_file.changed(changes), scene

@@ -50,7 +50,7 @@ def execute(args: argparse.Namespace) -> int:
 def _changes(args: argparse.Namespace) -> dict[str, Any]:
     given = {"training.method": args.method, "training.target_nmse": args.target, "irs.dwell": args.dwell}
     changes = {key: value for key, value in given.items() if value is not None}
-    if args.uses is not None:
+    if args.uses is not None or (args.method or "").lower() == "ls":  # no budget of the bench's fits ls
         changes |= {
             "training.uses": args.uses,
             "training.stage1_uses": None,

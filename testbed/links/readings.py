@@ -75,7 +75,7 @@ def demodulator(bench: Bench, raw_kind: RawKind, pilots: Complex | None) -> Demo
         chains = len(bench.tx.channels)
         return lambda shot: Reading(shot.raw[:, :chains], shot.raw[:, chains:])
     if bench.vna:
-        return _trace_demodulator(bench.vna)
+        return _trace_demodulator(bench.vna, bench.loss_db)
     assert pilots is not None
     return _iq_demodulator(bench, pilots)
 
@@ -95,8 +95,7 @@ def sweep_offsets(vna: Vna) -> Real:
 
 
 def _iq_demodulator(bench: Bench, pilots: Complex) -> Demodulator:
-    assert bench.radio is not None
-    chains, loss_db = len(bench.rx.channels), bench.radio.loss
+    chains, loss_db = len(bench.rx.channels), bench.loss_db
     correlator = cache(lambda backoff: Correlator(sent_pilots(pilots, backoff)))
 
     def demodulate(shot: Shot) -> Reading:
@@ -115,11 +114,11 @@ def _iq_demodulator(bench: Bench, pilots: Complex) -> Demodulator:
     return demodulate
 
 
-def _trace_demodulator(vna: Vna) -> Demodulator:
+def _trace_demodulator(vna: Vna, loss_db: float) -> Demodulator:
     weights = (np.arange(vna.points) == vna.points // 2).astype(np.complex128)
     if vna.gate_ns:
         weights = gate_weights(sweep_offsets(vna), vna.gate_ns[0] * 1e-9, vna.gate_ns[1] * 1e-9)
-    weights = weights * 10 ** (vna.loss / 20)
+    weights = weights * 10 ** (loss_db / 20)
 
     def demodulate(shot: Shot) -> Reading:
         noise = shot.trace_noise * np.vdot(weights, weights)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -66,8 +65,7 @@ class WiredLink(ABC):
 
         def capture() -> NDArray[Any]:
             self.rack.together(steps)
-            if self.dwell_s:
-                time.sleep(self.dwell_s)
+            self.rack.wait(self.dwell_s)
             return read()
 
         return self.rack.attempt(capture)

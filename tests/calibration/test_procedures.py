@@ -141,3 +141,16 @@ def test_the_file_keeps_the_tables(calibration):
 def test_a_damaged_file_gets_a_clear_error(damage, message, calibration):
     with pytest.raises(ValueError, match=message):
         parse_calibration(damage(format_calibration(calibration)), "c.json")
+
+
+def test_tables_of_other_devices_are_not_kept(calibration):
+    with pytest.raises(ValueError, match="cannot be kept"):
+        calibrate(changed(BENCH, emulation__hardware_seed=1), ["noise"], keep=calibration)
+
+
+def test_a_failing_procedure_does_not_cost_those_before_it(tmp_path, capsys):
+    out = tmp_path / "c.json"
+    with running_emulators(small(emulation__faults={"generator_off": True}), tmp_path) as (path, _):
+        assert main(["calibrate", "--bench", str(path), "--only", "noise", "arrays", "--out", str(out)]) == 1
+    assert "--force --only arrays" in capsys.readouterr().err
+    assert parse_calibration(out.read_text(), "c.json").noise_dbfs < -40

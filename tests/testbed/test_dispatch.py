@@ -13,6 +13,6 @@ def test_devices_that_make_the_host_wait_are_set_at_once_and_all_errors_are_kept
         raise OSError("late")
 
     with closing(Dispatcher()) as dispatcher:
-        while not dispatcher.concurrent:
-            assert dispatcher.run([lambda: time.sleep(0.01)] * 2) == []
+        for _ in range(8):
+            assert dispatcher.run([lambda: time.sleep(0.02)] * 2) == []
         assert [str(error) for error in dispatcher.run([meet_then_fail] * 2)] == ["late", "late"]

@@ -7,7 +7,7 @@ from estimators.pilots import PERIOD
 from sims.scene_file import read_scene
 from testbed.analysis import analyse_capture
 from testbed.bench.catalogue import BUILT_IN
-from testbed.bench.loading import load_bench
+from testbed.bench.loading import BenchFile, load_bench
 from testbed.capture.reader import read_capture
 from testbed.capture.schema import Kind
 from testbed.replaying import replay
@@ -178,3 +178,9 @@ def test_a_factory_scene_completes_and_the_estimate_is_in_its_unit(outside_data,
     assert summary["status"] == "complete"
     assert summary["nmse_db"] == pytest.approx(20 * np.log10(np.linalg.norm(error) / np.linalg.norm(truth)))
     assert summary["nmse_db"] < -3
+
+
+def test_a_bench_file_with_only_the_required_keys_runs(tmp_path):
+    text = 'carrier = "5 GHz"\n[radio]\nmodel = "pluto"\naddress = "emulated"\n'
+    text += '[irs]\nmodel = "irs-board"\naddress = "emulated"\nelements = [8, 8]\n'
+    assert run_on(BenchFile(text, "least.toml"), tmp_path).summary["nmse_db"] < -15

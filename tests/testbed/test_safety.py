@@ -5,6 +5,7 @@ import shutil
 import signal
 import threading
 from dataclasses import replace
+from itertools import count
 
 import pytest
 
@@ -17,7 +18,7 @@ from testbed.control import RunControl
 from testbed.emulation import scene_of
 from testbed.events import Probed, RfChanged, Step, ignore
 from testbed.left_on import benches_left_on
-from testbed.rack import locked_rack
+from testbed.rack import Rack, locked_rack
 from testbed.replaying import replay
 from testbed.resuming import resume
 from testbed.runs import RunRequest, run
@@ -78,7 +79,7 @@ def test_off_mends_what_a_kill_leaves_and_the_lock_dies_with_its_process(named, 
     assert not is_off(emulator)
     assert main(["off", str(out)][: 1 + named]) == 0
     assert is_off(emulator)
-    assert benches_left_on() == []
+    assert benches_left_on() == ([], [])
     assert run_on(load_bench(path), tmp_path, "second.h5").exit_code == 0
 
 
@@ -203,3 +204,57 @@ def test_passing_faults_are_retried_and_logged(seed, tmp_path):
     assert summary["status"] == "complete", summary["error"]
     assert summary["nmse_db"] < -25
     assert any("reconnecting" in text for _, text in read_capture(tmp_path / "run.h5").events)
+
+
+@pytest.mark.parametrize("fault", [Faults(generator_off=True), Faults(surface_unpowered=True)])
+def test_a_signal_lost_in_mid_run_is_noticed_and_its_probes_are_measured_again(fault, bench, tmp_path):
+    (path, emulator), out, rows = bench, tmp_path / "run.h5", count()
+
+    def observe(event):
+        if isinstance(event, Probed) and next(rows) == 20:
+            emulator.set_faults(fault)
+
+    summary = run(RunRequest(load_bench(path), out), observe).summary
+    assert summary["error"].startswith("the channel has changed")
+    assert len(read_capture(out).kinds) <= 21
+    emulator.set_faults(Faults())
+    assert resume(out).summary["nmse_db"] < -35
+
+
+def test_a_resume_that_cannot_reach_one_device_still_turns_the_others_off(bench, tmp_path):
+    (path, emulator), out = bench, tmp_path / "run.h5"
+    with started("run", "--bench", path, "--dwell", 50, "--out", out) as process:
+        wait_for_rows(process, out, 2)
+    emulator.set_faults(Faults(visa_late=1.0, late_s=0.3))
+    error = resume(out).summary["error"]
+    assert not emulator.status()["tx_on"]
+    assert "supply may still be on" in error
+    assert "RF is off" not in error
+
+
+@pytest.mark.timeout(50)
+def test_an_abort_does_not_wait_out_the_dwell(tmp_path):
+    control = RunControl()
+
+    def observe(event):
+        if event == RfChanged("on"):
+            threading.Timer(0.5, control.abort).start()
+
+    request = RunRequest(small(irs__dwell="60 s"), tmp_path / "run.h5")
+    assert run(request, observe, control).exit_code == 130
+
+
+def test_on_hardware_drift_follows_the_clock_and_a_long_wait_gets_a_reference(tmp_path, monkeypatch):
+    monkeypatch.setattr(Rack, "identities", lambda _rack: {"radio": {"model": "AD9361", "serial": "1"}})
+    rows = count()
+
+    def observe(event):
+        if isinstance(event, Probed) and next(rows) == 6:
+            threading.Event().wait(0.6)
+
+    with running_emulators(small(emulation__impairments={"drift_deg": 0.1}), tmp_path) as (path, _):
+        real = load_bench(path).changed({"emulation": None})
+        summary = run(RunRequest(real, tmp_path / "run.h5"), observe).summary
+    assert (summary["backend"], summary["nmse_db"], summary["verdict"]) == ("hardware", None, "ok")
+    assert read_capture(tmp_path / "run.h5").kinds[7] is Kind.REFERENCE
+    assert replay(tmp_path / "run.h5") == summary

@@ -19,6 +19,7 @@ from testbed.report import channel_figures, pattern_figures, signal_figures, wri
 from testbed.report.checks import checks_of
 from testbed.report.findings import examine
 from testbed.runs import RunRequest, run
+from testbed.summary import bare_summary
 
 AWKWARD = '<script>alert("$x_$")</script> & \x1b[2J'
 
@@ -147,7 +148,7 @@ def test_an_imported_capture_with_another_method(tmp_path):
         for row in source.rows():
             if row.kind in (Kind.TRAINING, Kind.VALIDATION):
                 writer.append(Row(row.kind, 0.0, row.measurement))
-        writer.finish({"status": "complete"})
+        writer.finish(bare_summary("complete", header, path, []))
     page = page_of(path, tmp_path, method="paper")
     assert "method paper · 96 channel uses · imported data" in page.text
     assert "emulated" not in page.text
