@@ -8,6 +8,7 @@ from typing import ClassVar
 
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
+from textual.widget import Widget
 
 from testbed.console.state.desk import Desk
 from testbed.console.state.insight import Insight, updated
@@ -43,7 +44,7 @@ class Dashboard(Page, can_focus=True):
         yield from (Result(), EventLog())
 
     def enter(self) -> None:
-        scrolls: dict[str, type[Sheet]] = {"result": Result, "events": EventLog}
+        scrolls: dict[str, type[Widget]] = {"result": Result, "events": EventLog}
         (self.query_one(scrolls[self._view]) if self._view in scrolls else self).focus()
 
     def turn_to(self, view: str) -> None:

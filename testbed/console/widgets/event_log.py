@@ -4,30 +4,39 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import takewhile
 
-from rich.console import RenderableType
 from rich.text import Text
+from textual.widgets import RichLog
 
 from testbed.console.palette import MUTED, TONES, plain
 from testbed.console.state.timeline import Entry
-from testbed.console.widgets.panel import Sheet
 from testbed.console.widgets.tables import table
 
 
-class EventLog(Sheet):
+class EventLog(RichLog):
+    """Only new entries are laid out, so a long day costs no more than a short one."""
+
     BORDER_TITLE = "Events"
 
+    def __init__(self) -> None:
+        super().__init__(max_lines=2000, min_width=1, classes="panel")
+        self._layout_for: object = None
+        self._last: Entry | None = None
+
     def show(self, entries: Sequence[Entry]) -> None:
-        self.write((len(entries), entries[-1] if entries else None), lambda: self._content(entries))
+        if not (self.display and (width := self.scrollable_content_region.width) > 0):
+            return
+        new = list(takewhile(lambda entry: entry is not self._last, reversed(entries)))[::-1]
+        if width != self._layout_for or len(new) == len(entries) > 0:
+            self._layout_for, new = width, list(entries)
+            self.clear()
+        if new:
+            self._last = new[-1]
+            rows = [(_clock(entry), plain(entry.text, TONES[entry.tone])) for entry in new]
+            following = not self.lines or self.is_vertical_scroll_end or not self.has_focus
+            self.write(table(rows, "<~"), width=width, scroll_end=following)
 
-    def on_resize(self) -> None:
-        self.scroll_end(animate=False)
 
-    def _content(self, entries: Sequence[Entry]) -> RenderableType:
-        if self.is_vertical_scroll_end or not self.has_focus:
-            self.scroll_end(animate=False)
-        rows = [
-            (Text(f"{datetime.fromtimestamp(each.time):%H:%M:%S}", MUTED), plain(each.text, TONES[each.tone]))
-            for each in entries
-        ]
-        return table(rows, "<~") if rows else Text("None.", MUTED)
+def _clock(entry: Entry) -> Text:
+    return Text(f"{datetime.fromtimestamp(entry.time):%H:%M:%S}", MUTED)
