@@ -54,7 +54,10 @@ def candidate_counts(system: System, plan: Plan) -> list[Counts]:
         fits = plan.uses is None or (plan.stage1_uses or 0) + patterns * cost <= plan.uses
         return fits and patterns >= _least_patterns(system, counts)
 
-    return [(tx, rx) for tx, rx in product(*ranges) if affordable((tx, rx))]
+    candidates = [(tx, rx) for tx, rx in product(*ranges) if affordable((tx, rx))]
+    # Two antennas cannot count their paths, and one beam between them would miss some: keep both beams.
+    widened = [(2 if system.tx.size == 2 else tx, 2 if system.rx.size == 2 else rx) for tx, rx in candidates]
+    return [counts for counts in widened if affordable(counts)] or candidates
 
 
 def pattern_count(plan: Plan, cost: int) -> int:

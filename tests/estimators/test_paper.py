@@ -194,3 +194,12 @@ def test_the_l_is_the_one_with_the_patterns_asked_for(patterns, size):
 @pytest.mark.parametrize("count", [9, 16, 23, 31, 50, 257])
 def test_sign_designs_pass_on_little_more_noise_than_hadamard(count):
     assert noise_gain(sign_design(count, count)) < 2
+
+
+def test_a_two_antenna_end_keeps_both_beams_when_the_paths_are_unknown():
+    two = line(2)
+    system = System(two, two, line(32), 2, 2)
+    fields = drawn_fields(system, (2, 2), 0)
+    stage2 = [m.probe for m in record(system, Plan("refined"), fields, 1e-3) if m.probe.stage == 2]
+    assert np.linalg.matrix_rank([probe.precoder for probe in stage2]) == 2
+    assert {probe.combiner.shape for probe in stage2} == {(2, 2)}

@@ -1,3 +1,4 @@
+import gzip
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from testbed.calibrating import read_calibration
 from testbed.capture.reader import read_capture
 from testbed.capture.schema import CaptureError, Kind, checksum, columns
 from testbed.capture.writer import new_capture
+from testbed.cli import main
 from testbed.replaying import replay, stored_summary
 from tests.testbed.benches import SMALL, recorded_rows, run_on, small
 
@@ -127,8 +129,10 @@ def test_a_capture_with_no_rows_says_so(original, tmp_path):
     assert "no measurements" in summary["warnings"][0]
 
 
-@pytest.mark.parametrize("path", sorted(SAMPLES.glob("capture-*.h5")), ids=lambda path: path.name)
-def test_a_capture_of_each_released_format_opens_whole(path):
+@pytest.mark.parametrize("name", ["iq-v1", "trace-v1", "direct-v1"])
+def test_a_capture_of_each_released_format_opens_whole(name, tmp_path):
+    path = tmp_path / "sample.h5"
+    path.write_bytes(gzip.decompress((SAMPLES / f"capture-{name}.h5.gz").read_bytes()))
     stored, again = stored_summary(read_capture(path)), replay(path)
     assert stored["status"] == again["status"] == "complete"
     assert stored["channel_uses"] == again["channel_uses"]
@@ -143,3 +147,10 @@ def test_a_bench_and_a_calibration_of_each_released_format_open_whole():
     assert (bench.carrier, bench.rx.antennas, bench.irs.phase_bits) == (10e9, (4, 1), 2)
     assert calibration.rx.elements.shape == (4, 1)
     assert len(calibration.surface.dead) == 1
+
+
+def test_an_imported_capture_and_an_export_of_each_released_format_open_whole(tmp_path):
+    imported, again = tmp_path / "imported.h5", tmp_path / "again.h5"
+    imported.write_bytes(gzip.decompress((SAMPLES / "capture-imported-v1.h5.gz").read_bytes()))
+    assert main(["import", str(SAMPLES / "export-v1.npz"), "--out", str(again)]) == 0
+    assert replay(imported)["validation_nmse_db"] == replay(again)["validation_nmse_db"] < -15
