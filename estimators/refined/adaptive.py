@@ -15,7 +15,7 @@ from estimators.probes import Measurement, Probe, Training
 from estimators.refined.aiming import aimed_probes, scouting_probes
 from estimators.refined.estimator import BUDGET
 from estimators.refined.geometry import SIDES
-from estimators.refined.rows import whiten
+from estimators.refined.rows import SMALL_STATIC, whiten
 from estimators.refined.search import Search
 from estimators.refined.solution import Solution, solve
 from estimators.system import System
@@ -111,7 +111,8 @@ def _least_uses(system: System, counts: tuple[int, int]) -> int:
 
 def _needs_pairs(system: System, budget: int) -> bool:
     """Whether the static channel has too many entries to be estimated beside the paths as they come."""
-    return system.static_path and 6 * system.tx.size * system.rx.size > budget * system.rx_chains
+    entries = system.tx.size * system.rx.size
+    return system.static_path and entries > min(budget * system.rx_chains / 6, SMALL_STATIC)
 
 
 def _with_opposites(system: System, probes: list[Probe]) -> Iterator[Probe]:

@@ -56,7 +56,8 @@ def tempered(rows: Rows) -> Rows:
 def error_powers(fit: Fit) -> Real:
     """The squared error of each row before it was weighted, with what the fit absorbed of it put back."""
     leverage = np.sum(fit.jacobian * (fit.inverse @ fit.jacobian), axis=0).reshape(-1, 2).mean(axis=1)
-    leverage += np.sum(np.abs(fit.rows.static_space[0]) ** 2, axis=0)
+    if fit.rows.static is not None:
+        leverage += fit.rows.static.leverage
     powers: Real = np.abs(fit.residual) ** 2 / fit.rows.weights / np.maximum(1 - leverage, 0.05)
     return powers
 

@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 from estimators.arrays import Complex, Real
 from estimators.probes import Measurement, Probe
 from estimators.refined.geometry import RX, TX, Geometry, geometry_of
+from estimators.refined.nuisance import SharedStatic, StaticPerSetting
 from estimators.system import System
 
 Index = NDArray[np.intp]
+
+SMALL_STATIC = 64  # entries, up to which a static channel is fitted whole
 
 # Directions of a combiner this far below its strongest, in power, carry only rounding errors.
 _RANK_TOLERANCE = 1e-9
@@ -27,6 +30,7 @@ class Rows:
     `ω` is column `pattern[r]` of `patterns`, which holds each distinct pattern once. Values are in
     `unit`s, so that no tolerance depends on the bench's scale. `noise` is the mean noise power of a row
     (None: unknown), and `levels` is the signal power to which a row's model error is proportional.
+    `whitener` made the rows from the chains, and `setting` numbers their beams where those repeat.
     """
 
     geometry: Geometry
@@ -41,6 +45,8 @@ class Rows:
     model_error: float
     unit: float
     has_static: bool
+    whitener: Complex
+    setting: Index | None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -54,26 +60,16 @@ class Rows:
         )
 
     @cached_property
-    def static_space(self) -> tuple[Complex, Real]:
-        """An orthonormal basis `(rank, rows)` of what a static channel can explain, and its powers."""
+    def static(self) -> SharedStatic | StaticPerSetting | None:
         if not self.has_static:
-            return np.zeros((0, len(self)), np.complex128), np.zeros(0)
-        tx, rx = self.beams
-        if len(tx) * len(rx) < len(self):
-            _, singular, basis = np.linalg.svd((tx[:, None] * rx).reshape(-1, len(self)), full_matrices=False)
-            powers = singular**2
-        else:
-            powers, vectors = np.linalg.eigh((tx.T @ tx.conj()) * (rx.T @ rx.conj()))
-            basis = vectors.T
-        seen = powers > 1e-12 * powers.max()
-        return basis[seen], powers[seen]
+            return None
+        if self.setting is None:
+            return SharedStatic(*self.beams)
+        return StaticPerSetting(self.setting, self.whitener * np.sqrt(self.weights))
 
     def without_static(self, vectors: Complex) -> Complex:
         """What is left of `(..., rows)` after the best static channel."""
-        if not self.has_static:
-            return vectors
-        basis = self.static_space[0]
-        return vectors - (vectors @ basis.conj().T) @ basis
+        return vectors if self.static is None else vectors - self.static.project(vectors)
 
     @cached_property
     def switched(self) -> Complex:
@@ -83,7 +79,7 @@ class Rows:
     @cached_property
     def freedom(self) -> int:
         """The complex dimensions that are left to the paths and the noise."""
-        return len(self) - len(self.static_space[0])
+        return len(self) - (0 if self.static is None else self.static.rank)
 
     @cached_property
     def power(self) -> float:
@@ -159,6 +155,8 @@ def whiten(system: System, measurements: Sequence[Measurement], noise_var: float
         model_error=system.model_error,
         unit=unit,
         has_static=system.static_path,
+        whitener=whitener[kept].T,
+        setting=_repeated_settings(system, precoders, combiners, probe),
     )
 
 
@@ -205,11 +203,22 @@ def _use_measured_noise(shapes: Complex, measurements: Sequence[Measurement]) ->
     return level
 
 
-def _distinct(reflections: Sequence[Complex]) -> tuple[Complex, Index]:
+def _repeated_settings(system: System, precoders: Complex, combiners: Complex, probe: Index) -> Index | None:
+    """The setting of each row, if a large static channel is best removed setting by setting."""
+    if not system.static_path or system.tx.size * system.rx.size <= SMALL_STATIC:
+        return None
+    setting = _distinct(list(np.hstack([precoders, combiners.reshape(len(combiners), -1)])))[1]
+    if np.mean(np.bincount(setting)[setting] > 1) < 0.9:
+        return None
+    return np.unique(setting[probe], return_inverse=True)[1]
+
+
+def _distinct(vectors: Sequence[Complex]) -> tuple[Complex, Index]:
+    """Each distinct vector once, as columns, and the column of each given."""
     seen: dict[bytes, int] = {}
-    index = np.array([seen.setdefault(each.tobytes(), len(seen)) for each in reflections], np.intp)
+    index = np.array([seen.setdefault(each.tobytes(), len(seen)) for each in vectors], np.intp)
     first = np.unique(index, return_index=True)[1]
-    return np.stack([reflections[use] for use in first], axis=1).astype(np.complex128), index
+    return np.stack([vectors[use] for use in first], axis=1).astype(np.complex128), index
 
 
 def rows_of(system: System, probes: Sequence[Probe]) -> Rows:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from estimators.refined.fit import Fit, descend, path_price
-from estimators.refined.geometry import RX, SIDES, TX
+from estimators.refined.geometry import PLANE, RX, SIDES, TX
 from estimators.refined.model import Model
 from estimators.refined.proposals import Bend, Proposal, propose_bend, propose_paths
 from estimators.refined.rows import Rows
@@ -36,12 +36,30 @@ class Search:
         self._declared = rows.declared
         self._scanner = Scanner(rows)
         self._scale = max(1, self._scanner.work(TX) / 30)
-        self._budget = budget * self._scale
+        self._budget = budget * self._scale * max(1, sum(counts or ()) / 4)
         self._work = 0.0
+        sizes = np.abs(rows.patterns)
+        self._may_bend = bool(np.mean(sizes > 0.25 * sizes.max()) > 0.9)
         self._proposed: dict[tuple[Fit, int], list[Proposal]] = {}
 
     def best(self, rows: Rows, known: Model | None = None) -> Fit:
-        """Try `known`, then fresh starts, until a fit leaves only noise or the same best keeps returning."""
+        """The best fit that the budget finds, from `known` if given and from fresh starts.
+
+        Where patterns light only a part of the surface, near-field terms can make a wrong minimum fit
+        as well as the right one. There they are tried only after plane waves have failed.
+        """
+        if self._may_bend:
+            return self._restart(rows, known)
+        fit = self._restart(rows, known)
+        self._may_bend = True
+        if fit.explained:
+            return fit
+        self.renew()
+        bent = self.grow(fit)
+        return fit if bent.model.order == PLANE and not fit.wanting else self._restart(rows, bent.model)
+
+    def _restart(self, rows: Rows, known: Model | None) -> Fit:
+        """Start after start, until a fit leaves only noise or the same best keeps returning."""
         best, repeats = None, 0
         for start, detour in itertools.chain([(known, 0)] if known else [], self._starts(rows)):
             fit = self.grow(self.settle(rows, start, tolerance=0.005 * rows.freedom), detour)
@@ -153,7 +171,7 @@ class Search:
         yield from ((likeliest, 0), (likeliest, 1))
         others = pairs(4 + int(0.1 * self._budget / scanner.work(TX)), 24)
         yield from ((pair, 0) for pair in others[1:4])
-        if geometry.surface.array.size >= 64:
+        if self._may_bend and geometry.surface.array.size >= 64:
             yield from ((pairs(1, 1, lag)[0], 0) for lag in _LAGS)
         yield from ((pair, detour) for detour in (2, 1) for pair in others[:3])
         yield from ((pair, 0) for pair in others[4:])
@@ -183,7 +201,7 @@ class Search:
         model, best = fit.model, max((each.profit for each in options), default=0.0)
         # Curvature belongs to the strongest paths, so it shows early, or else once the paths are all in.
         due = sum(model.counts) <= 4 or (best < 10 and (not model.rich or fit.wanting))
-        if due and model.order + 1 < len(model.geometry.wavefronts):
+        if due and self._may_bend and model.order + 1 < len(model.geometry.wavefronts):
             bend = propose_bend(fit)
             self._work += bend.fit.work
             if bend.fit.freedom > 0.4 * fit.rows.freedom:
@@ -196,8 +214,8 @@ class Search:
         for evidence, side, path, _ in weakest[:2]:
             if evidence < 2 * path_price(rows.geometry, side):
                 yield self.settle(rows, model.without_path(side, path), bar)
-        if model.order:
-            flat = self.settle(rows, model.with_order(model.order - 1))
+        for order in range(model.order):
+            flat = self.settle(rows, model.with_order(order))
             yield flat
             for side in SIDES:
                 if self._has_room(flat, side):
@@ -209,7 +227,7 @@ class Search:
             larger = self.settle(rows, proposal.model())
             for path in [each.path for each in standings(larger) if each.side == proposal.side][:2]:
                 yield self.settle(rows, larger.model.without_path(proposal.side, path), bar)
-        if lacking and self.counts and fit.wanting:
+        if self.counts and any(fit.wanting or each.profit > 0.1 * rows.freedom for each in lacking):
             yield self.grow(self._trimmed(self.grow(fit, spare=3)))
         if not lacking and (fit.explained or not fit.wanting):
             # Noise cannot show whether a path that the probes barely saw is in its place or in a sidelobe.

@@ -12,43 +12,64 @@ from estimators.refined.rows import Rows
 from estimators.refined.scan import find_peaks, power
 
 _MOST_ECHOES = 16
-_STEPS = 8
+_STEPS = 6
+_RIDGE_STEPS = 100
 
 
 def estimate_static(rows: Rows, values: Complex, noise: float) -> Complex:
-    """The `(M, K)` static channel in `values`: by least squares where the beams saw all of it well.
+    """The `(M, K)` static channel in `values`.
 
-    Large arrays have more entries than a training has uses. Then plane-wave echoes carry the estimate
-    to the beams that were not tried, and least squares, damped by the noise, adds what they leave.
+    Large arrays have more entries than a training has uses. So plane-wave echoes carry the estimate to
+    the beams that were not tried, and least squares, damped by the noise, adds what they leave.
     """
-    basis, powers = rows.static_space
     tx, rx = rows.beams
-    echoes, damping = np.zeros((len(rx), len(tx)), np.complex128), 0.0
-    if len(powers) < echoes.size or powers.min() < 0.02 * np.median(powers):
-        echoes = _fit_echoes(rows, values, noise)
-        values = values - np.sum(rx * (echoes @ tx), axis=0)
-        excess = float(np.sum(np.abs(basis.conj() @ values) ** 2)) - len(powers) * noise
-        damping = noise * float(powers.sum()) / max(excess, 1e-3 * noise)
-    dual = ((basis.conj() @ values) / (powers + damping)) @ basis
-    return echoes + (rx.conj() * dual) @ tx.conj().T
+    echoes = _fit_echoes(rows, values, noise)
+    rest = values - np.sum(rx * (echoes @ tx), axis=0)
+    excess = _static_energy(rows, rest) - (len(rows) - rows.freedom) * noise
+    reach = float(np.vecdot(tx.T, tx.T).real @ np.vecdot(rx.T, rx.T).real)
+    return echoes + _ridge(tx, rx, rest, noise * reach / max(excess, 1e-3 * noise))
+
+
+def _static_energy(rows: Rows, values: Complex) -> float:
+    return float(np.linalg.norm(values - rows.without_static(values)) ** 2)
+
+
+def _ridge(tx: Complex, rx: Complex, values: Complex, damping: float) -> Complex:
+    """Damped least squares by conjugate gradients, which never forms the Kronecker products."""
+
+    def gathered(each: Complex) -> Complex:
+        return (rx.conj() * each) @ tx.conj().T
+
+    residual = direction = gathered(values)
+    matrix, first = np.zeros_like(residual), np.vdot(residual, residual).real
+    size = first
+    for _ in range(_RIDGE_STEPS):
+        if size <= 1e-26 * first:
+            break
+        image = gathered(np.sum(rx * (direction @ tx), axis=0)) + damping * direction
+        length = size / np.vdot(direction, image).real
+        matrix, residual = matrix + length * direction, residual - length * image
+        last, size = size, np.vdot(residual, residual).real
+        direction = residual + size / last * direction
+    return matrix
 
 
 def _fit_echoes(rows: Rows, values: Complex, noise: float) -> Complex:
     """Add the echo that best matches the residual and refine them all, while each stands out."""
-    ends, (basis, _) = rows.geometry.ends, rows.static_space
+    ends, rank = rows.geometry.ends, len(rows) - rows.freedom
     tx, rx = (ends[side].transform(rows.beams[side]) for side in SIDES)
     norms = power(tx) @ power(rx).T
     norms += np.float32(1e-4 * norms.mean() + 1e-30)
     split, price = len(ends[TX].axes), math.log(norms.size) + 4
     angles, gains = np.zeros((0, split + len(ends[RX].axes))), np.zeros(0, np.complex128)
     residual = values
-    for count in range(min(_MOST_ECHOES, len(basis) // 4)):
+    for count in range(min(_MOST_ECHOES, rank // 4, ends[TX].array.size * ends[RX].array.size // 4)):
         spectrum = power((tx * residual.conj().astype(np.complex64)) @ rx.T) / norms
         cell = find_peaks(spectrum, ends[TX].grid_shape + ends[RX].grid_shape, 1)[0][0]
         place = np.concatenate([ends[TX].directions(cell[:split]), ends[RX].directions(cell[split:])])
         trial = _refine(rows, values, np.vstack([angles, place]))
-        before, after = (float(np.sum(np.abs(basis.conj() @ each) ** 2)) for each in (residual, trial[2]))
-        if before - after < price * max(after / (len(basis) - 2 * count - 2), noise):
+        before, after = _static_energy(rows, residual), _static_energy(rows, trial[2])
+        if before - after < price * max(after / (rank - 2 * count - 2), noise):
             break
         angles, gains, residual = trial
     departures, arrivals = (

@@ -97,6 +97,11 @@ def test_the_search_leaves_wrong_minima(system, paths, seed, limit_db):
     assert paper_trial(system, Plan("refined", paths), seed).nmse_db() < limit_db
 
 
+@pytest.mark.parametrize(("system", "paths", "seed"), [(UPA, (2, 2), 100_194), (FOUR_PATHS, (4, 4), 100_046)])
+def test_curvature_does_not_hide_a_wrong_minimum(system, paths, seed):
+    assert paper_trial(system, Plan("refined", paths), seed).nmse_db() < -50
+
+
 def test_paths_in_each_others_beam_are_split():
     rays = (
         Ray("tx-irs", 1, (0.2, 0), (0.1, 0)),
@@ -264,6 +269,28 @@ def test_curvature_is_fitted_only_in_the_near_field():
     assert estimate.path_counts == (1, 1)
     assert estimate.paths[0].curvature == pytest.approx(wavelength * (1 / 1.0 + 1 / 1.5), rel=0.05)
     assert room_trial(LAB, plan, drawn(LAB, (1, 1), 0), 0).estimate().paths[0].curvature == 0
+
+
+def test_curvature_is_found_from_the_two_stages_too():
+    system = System(line(4), line(4), plane(16, 16), 2, 2)
+    scene = placed_scene((2.0, 0.3, 0), (2.5, -0.5, 0.2), 5.53e9)
+    assert (
+        sounded(system, Plan("refined", (1, 1), l_shape=(3, 3), noise_var=1e-3), scene, 1e-3).nmse_db() < -25
+    )
+
+
+def test_a_large_static_channel_cancels_even_where_each_probe_has_its_own_noise():
+    system, rng = replace(ULA, static_path=True), np.random.default_rng(0)
+
+    def with_measured_noise(each):
+        root = complex_normal((2, 2), 1e-3, rng)
+        return Measurement(
+            each.probe, each.observation + root @ complex_normal(2, 1, rng), root @ root.conj().T
+        )
+
+    scene = Scene((*drawn(ULA, (2, 2), 3).rays, Ray("tx-rx", 1e3, (0.1, 0), (0.7, 0))))
+    trial = sounded(system, replace(ADAPTIVE, uses=96), scene, 0, spoil=with_measured_noise)
+    assert trial.nmse_db() < -60
 
 
 def test_a_large_surface_deep_in_its_near_field():
