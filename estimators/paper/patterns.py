@@ -31,7 +31,7 @@ def two_level(system: System, signs: Real) -> Complex:
 
 
 def orthogonal_patterns(system: System, count: int, elements: int) -> Complex:
-    """`(count, elements)`: columns of a DFT matrix, or of a two-level design where that is less noisy.
+    """`(count, elements)`: columns of a DFT matrix, or of a two-level design where that is clearly less noisy.
 
     The constant column is used only if `count == elements`, for the first element. With more
     patterns than elements it stays free, to tell the elements from whatever does not switch.
@@ -43,7 +43,8 @@ def orthogonal_patterns(system: System, count: int, elements: int) -> Complex:
         return dft[:, first:]
     quantised = states[(dft[..., None].conj() * states).real.argmax(axis=-1)]
     binary = two_level(system, sign_design(count, first + elements))
-    return min(quantised, binary, key=noise_gain)[:, first:]
+    patterns: Complex = quantised if noise_gain(quantised) <= 1.05 * noise_gain(binary) else binary
+    return patterns[:, first:]
 
 
 def noise_gain(design: Complex) -> float:
