@@ -44,6 +44,17 @@ def angle_spectra(
     axes is kept. Under a single pattern the surface's spectra are flat, as they should be.
     `fine` scans a denser grid, for curves fit to print.
     """
+    stage1, whole = (
+        [each for each in measurements if each.probe.stage == 1],
+        _scan(system, measurements, fine),
+    )
+    # Stage 2 aims its beams, so it says little of the other directions of TX and RX.
+    if len(stage1) == len(measurements) or not (ends := _scan(system, stage1, fine)):
+        return whole
+    return tuple(late if late.array == "irs" else early for early, late in zip(ends, whole, strict=True))
+
+
+def _scan(system: System, measurements: Sequence[Measurement], fine: bool) -> tuple[Spectrum, ...]:
     if not measurements or not (rows := whiten(system, measurements, None)).informative:
         return ()
     rows = tempered(rows)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators import Measurement, Path, System, estimate_channel
+from estimators import Measurement, Path, estimate_channel
 from estimators.paper import sampling_order
 from estimators.spectra import Spectrum, angle_spectra
 from sims.studies.direct import true_paths
@@ -41,20 +41,11 @@ def updated(before: Insight, header: Header, training: Sequence[Measurement], wi
         training, with_paths = [training[index] for index in np.sort(chosen)], False
     # The first few probes determine nothing, and then there is nothing to show.
     with np.errstate(all="ignore"), suppress(ValueError, np.linalg.LinAlgError):
-        found = replace(found, spectra=_spectra(header.system, training))
+        found = replace(found, spectra=angle_spectra(header.system, training))
         if with_paths:
             estimate = estimate_channel(header.system, training, header.plan, "refined")
             found = replace(found, paths=estimate.paths if estimate.verdict == "ok" else ())
     return found
-
-
-def _spectra(system: System, training: Sequence[Measurement]) -> tuple[Spectrum, ...]:
-    """Stage 2 aims its beams, so it says little of the other directions of TX and RX."""
-    stage1 = [each for each in training if each.probe.stage == 1]
-    whole = angle_spectra(system, training)
-    if len(stage1) == len(training) or not (ends := angle_spectra(system, stage1)):
-        return whole
-    return tuple(late if late.array == "irs" else early for early, late in zip(ends, whole, strict=True))
 
 
 def _fixed_by(header: Header) -> Insight:
