@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from estimators.arrays import Complex
 from estimators.channel import Channel
 from estimators.estimate import Estimate
 from estimators.plan import Plan
@@ -19,7 +20,7 @@ from estimators.refined.static import estimate_static
 from estimators.refined.uncertainty import describe_paths
 from estimators.system import System
 
-BUDGET = 1400.0  # of `Fit.work`
+BUDGET = 1400.0  # of `Fit.work`: about half a second
 
 
 def estimate_refined(system: System, measurements: Sequence[Measurement], plan: Plan) -> Estimate:
@@ -32,11 +33,7 @@ def estimate_refined(system: System, measurements: Sequence[Measurement], plan: 
         return _without_paths(system, rows, method, len(measurements))
 
     fit = search.filled(solution.fit)
-    static = (
-        rows.unit * estimate_static(fit.rows, fit.rows.values - fit.predicted, fit.noise)
-        if rows.has_static
-        else None
-    )
+    static = _static(fit.rows, fit.rows.values - fit.predicted, fit.noise)
     paths = describe_paths(fit.model, fit.covariance, rows.unit)
     return Estimate(
         method=method,
@@ -65,6 +62,10 @@ def _explored(system: System, measurements: Sequence[Measurement], plan: Plan, r
     return solve(early, Search(early, plan.paths, BUDGET / 2)).fit.model.scaled(early.unit / rows.unit)
 
 
+def _static(rows: Rows, values: Complex, noise: float) -> Complex | None:
+    return rows.unit * estimate_static(rows, values, noise) if rows.has_static else None
+
+
 def _without_paths(system: System, rows: Rows, method: str, uses: int) -> Estimate:
     """No path stands out: either there is only noise, or there is power that no path explains."""
     declared = rows.declared
@@ -73,19 +74,12 @@ def _without_paths(system: System, rows: Rows, method: str, uses: int) -> Estima
     tx, rx, irs = (np.zeros((array.size, 0), np.complex128) for array in (system.tx, system.rx, system.irs))
     return Estimate(
         method=method,
-        channel=Channel(
-            tx,
-            rx,
-            irs,
-            rows.unit * estimate_static(rows, rows.values, max(rows.power, rows.floor))
-            if rows.has_static
-            else None,
-        ),
+        channel=Channel(tx, rx, irs, _static(rows, rows.values, max(rows.power, rows.floor))),
         paths=(),
         path_counts=(0, 0),
         channel_uses=uses,
         noise_var=(rows.power if rows.noise is None else rows.noise) * rows.unit**2,
         predicted_nmse_db=0.0,
         fit_ratio=ratio,
-        verdict="poor fit" if loud else "no signal",
+        verdict="unchecked" if rows.freedom < 3 else "poor fit" if loud else "no signal",
     )

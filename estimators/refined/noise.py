@@ -22,7 +22,7 @@ def with_variances(rows: Rows, variances: Real) -> Rows:
     return rows.weighted(least / np.maximum(variances, least), least)
 
 
-def tempering(rows: Rows) -> Real:
+def _tempering(rows: Rows) -> Real:
     """Weights that hold aimed and outlying rows to a small multiple of the power of an ordinary probe.
 
     While paths are missing from a model its error is in proportion to the signal, and a search that
@@ -46,7 +46,7 @@ def tempering(rows: Rows) -> Real:
 def tempered(rows: Rows) -> Rows:
     """The rows as the search should see them."""
     declared = rows.declared
-    weights = tempering(rows)
+    weights = _tempering(rows)
     if declared is None:
         return rows if weights.min() == 1 else rows.weighted(weights, None)
     weights = np.minimum(weights, declared.min() / declared)
@@ -64,7 +64,6 @@ def error_powers(fit: Fit) -> Real:
 
 def learn_variances(rows: Rows, errors: Real) -> Real:
     """Fit `floor + share · level` to the squared errors, outliers apart."""
-    # An outlier is large because it is wrong: its level must not make a case for proportional error.
     ratios = np.concatenate([[0], np.logspace(-2, 4, 13)]) / max(float(np.median(rows.levels)), 1e-200)
     shapes = 1 + ratios[:, None] * rows.levels
     scaled = errors / shapes
