@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from estimators.estimate import Estimate
 from estimators.plan import Plan
 from estimators.probes import Measurement
 from estimators.refined.model import Model
+from estimators.refined.rivals import hedge
 from estimators.refined.rows import Rows, whiten
 from estimators.refined.search import Search
 from estimators.refined.solution import Solution, solve
@@ -32,17 +34,21 @@ def estimate_refined(system: System, measurements: Sequence[Measurement], plan: 
     if solution is None or not solution.found:
         return _without_paths(system, rows, method, len(measurements))
 
+    hedged = hedge([solution.fit, *search.rivals(solution.fit)], rows.unit)
+    solution = Solution(rows, hedged.likeliest, hedged.doubt)
     fit = search.filled(solution.fit)
     static = _static(fit.rows, fit.rows.values - fit.predicted, fit.noise)
+    channel = hedged.channel if hedged.doubt else fit.model.channel(rows.unit)
+    expected = solution if fit is solution.fit else replace(solution, fit=fit)
     paths = describe_paths(fit.model, fit.covariance, rows.unit)
     return Estimate(
         method=method,
-        channel=fit.model.channel(rows.unit, static),
+        channel=replace(channel, static=static),
         paths=tuple(sorted(paths, key=lambda path: -abs(path.gain))),
         path_counts=fit.model.counts,
         channel_uses=len(measurements),
         noise_var=(fit.noise if rows.noise is None else rows.noise) * rows.unit**2,
-        predicted_nmse_db=10 * math.log10((solution if fit is solution.fit else Solution(rows, fit)).nmse),
+        predicted_nmse_db=10 * math.log10(expected.nmse),
         fit_ratio=solution.fit_ratio,
         verdict=solution.verdict,
     )

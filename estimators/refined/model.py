@@ -153,13 +153,12 @@ class Model:
         )
         return replace(self, angles=(tx, rx), order=order)
 
-    def channel(self, unit: float = 1.0, static: Complex | None = None) -> Channel:
+    def channel(self, unit: float = 1.0) -> Channel:
         count_f, count_g = self.counts
         return Channel(
             tx=np.repeat(self.steering[TX].conj().T, count_g, axis=1),
             rx=np.tile(self.steering[RX].T, count_f),
             irs=self.pair_fields().T * (unit * self.gains.ravel()),
-            static=static,
         )
 
     def linearise(self, rows: Rows) -> tuple[Complex, Complex]:

@@ -84,7 +84,7 @@ def propose_paths(scanner: Scanner, fit: Fit, side: int) -> list[Proposal]:
     steps = settle - (shifts * gains.conj()).real.T
     return [
         Proposal(fit, side, angles[k], gains[k] * unit, steps[k], float(profits[k]))
-        for k in np.argsort(-profits)[:3]
+        for k in np.argsort(-profits)[:_PEAKS]
     ]
 
 

@@ -104,6 +104,16 @@ class Search:
                 fit = self.grow(trial)
         return fit
 
+    def rivals(self, fit: Fit) -> list[Fit]:
+        """The fit with the weakest of its barely seen paths in each other place that it could take."""
+        suspect = next((each for each in standings(fit) if each.dim), None)
+        if suspect is None or fit.model.rich or fit.model.order != PLANE or fit.wanting:
+            return []
+        rest = self.settle(fit.rows, fit.model.without_path(suspect.side, suspect.path))
+        proposals = self._proposals(rest, suspect.side)
+        hopeful = [each for each in proposals if each.profit > (rest.score - fit.score) / 2 - 8]
+        return [self.settle(fit.rows, each.model(), fit.score + 8, tolerance=0.02) for each in hopeful]
+
     def filled(self, fit: Fit) -> Fit:
         """The fit with as many paths as were asked for. Those not borne out get almost no gain."""
         for side in SIDES:
@@ -196,7 +206,10 @@ class Search:
             # Between single antennas a second path looks the same on either side.
             sides = (TX,) if self.counts and self.counts[TX] > self.counts[RX] else (RX,)
         options: list[Proposal | Bend] = [
-            each for side in sides if self._has_room(fit, side, spare) for each in self._proposals(fit, side)
+            each
+            for side in sides
+            if self._has_room(fit, side, spare)
+            for each in self._proposals(fit, side)[:3]
         ]
         model, best = fit.model, max((each.profit for each in options), default=0.0)
         # Curvature belongs to the strongest paths, so it shows early, or else once the paths are all in.
@@ -250,7 +263,7 @@ class Search:
             rest = self.settle(rows, smaller, tolerance=0.02 * rows.freedom)
             for side in SIDES:
                 if self._has_room(rest, side):
-                    proposals = self._proposals(rest, side)
+                    proposals = self._proposals(rest, side)[:3]
                     yield from (self.settle(rows, proposal.model(), bar) for proposal in proposals)
                     if side != suspect.side and fit.wanting:
                         yield self.grow(self.settle(rows, proposals[0].model()))

@@ -30,10 +30,11 @@ _AIMED = 10.0  # times the power that a probe has by chance
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best fit to a weighted copy of `rows`."""
+    """The best fit to a weighted copy of `rows`. `doubt` is the NMSE that rival fits add."""
 
     rows: Rows
     fit: Fit
+    doubt: float = 0.0
 
     @cached_property
     def _errors(self) -> Real:
@@ -104,7 +105,7 @@ class Solution:
     def nmse(self) -> float:
         """The NMSE to expect: the noise in the parameters, and what the model leaves unexplained."""
         spread = float(np.sum(channel_metric(self.fit.model) * self.fit.covariance))
-        return max(spread + (self.unexplained if self.rows.noise is not None else 0.0), 1e-30)
+        return max(spread + self.doubt + (self.unexplained if self.rows.noise is not None else 0.0), 1e-30)
 
     @property
     def verdict(self) -> Verdict:

@@ -19,7 +19,7 @@ from tests.estimators.trials import (
     sounded,
 )
 
-FIRST_SEED = 200_000
+FIRST_SEED = 300_000
 FACTORY = replace(ULA, irs=plane(16, 16), tx_chains=4, rx_chains=4)
 PHASER = replace(LAB, rx=line(8), rx_chains=2, rx_network=Network.subarrays(8, 2, 7))
 

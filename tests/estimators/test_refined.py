@@ -102,6 +102,13 @@ def test_curvature_does_not_hide_a_wrong_minimum(system, paths, seed):
     assert paper_trial(system, Plan("refined", paths), seed).nmse_db() < -50
 
 
+def test_a_path_that_fits_in_several_directions_is_hedged_and_owned_up_to():
+    trial = paper_trial(ULA, REFINED, 200_723)
+    estimate = trial.estimate()
+    assert estimate.channel.irs.shape[1] > len(estimate.paths) == 4
+    assert trial.nmse_db(estimate) < min(-10, estimate.predicted_nmse_db + 3)
+
+
 def test_paths_in_each_others_beam_are_split():
     rays = (
         Ray("tx-irs", 1, (0.2, 0), (0.1, 0)),
