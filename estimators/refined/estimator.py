@@ -14,6 +14,7 @@ from estimators.estimate import Estimate
 from estimators.plan import Plan
 from estimators.probes import Measurement
 from estimators.refined.model import Model
+from estimators.refined.noise import is_uneven
 from estimators.refined.rivals import hedge
 from estimators.refined.rows import Rows, whiten
 from estimators.refined.search import Search
@@ -29,9 +30,10 @@ def estimate_refined(system: System, measurements: Sequence[Measurement], plan: 
     """The paths that best explain the measurements, whichever training made them."""
     method = "adaptive" if plan.method == "adaptive" else "refined"
     rows = whiten(system, measurements, plan.noise_var)
-    search = Search(rows, plan.paths, BUDGET)
-    solution = solve(rows, search, _explored(system, measurements, plan, rows)) if rows.informative else None
-    if solution is None or not solution.found:
+    if not rows.informative:
+        return _without_paths(system, rows, method, len(measurements))
+    search, solution = _searched(rows, plan, _explored(system, measurements, plan, rows))
+    if not solution.found:
         return _without_paths(system, rows, method, len(measurements))
 
     hedged = hedge([solution.fit, *search.rivals(solution.fit)], rows.unit)
@@ -52,6 +54,19 @@ def estimate_refined(system: System, measurements: Sequence[Measurement], plan: 
         fit_ratio=solution.fit_ratio,
         verdict=solution.verdict,
     )
+
+
+def _searched(rows: Rows, plan: Plan, known: Model | None) -> tuple[Search, Solution]:
+    """Under orthogonal patterns a path can put all its power in one of them, and so pass for an outlier."""
+    search = Search(rows, plan.paths, BUDGET)
+    solution = solve(rows, search, known)
+    if known is None and (solution.sets_aside or not solution.found) and is_uneven(rows):
+        as_they_are = replace(rows, concentrated=True)
+        second = Search(as_they_are, plan.paths, BUDGET)
+        literal = solve(as_they_are, second)
+        if literal.found and (literal.betters(solution) or not solution.found):
+            return second, literal
+    return search, solution
 
 
 def _explored(system: System, measurements: Sequence[Measurement], plan: Plan, rows: Rows) -> Model | None:

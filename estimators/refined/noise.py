@@ -43,10 +43,15 @@ def _tempering(rows: Rows) -> Real:
     return weights
 
 
+def is_uneven(rows: Rows) -> bool:
+    """Whether some rows are far stronger than an ordinary probe."""
+    return bool(_tempering(rows).min() < 1)
+
+
 def tempered(rows: Rows) -> Rows:
     """The rows as the search should see them."""
     declared = rows.declared
-    weights = _tempering(rows)
+    weights = np.ones(len(rows)) if rows.concentrated else _tempering(rows)
     if declared is None:
         return rows if weights.min() == 1 else rows.weighted(weights, None)
     weights = np.minimum(weights, declared.min() / declared)

@@ -47,6 +47,7 @@ class Rows:
     has_static: bool
     whitener: Complex
     setting: Index | None
+    concentrated: bool = False  # its strongest rows are taken for paths, never for aimed probes or outliers
 
     def __len__(self) -> int:
         return len(self.values)
@@ -119,7 +120,8 @@ class Rows:
         seen, reach = (np.bincount(self.pattern, each) for each in (np.abs(self.switched) ** 2, self.reach))
         ratios = np.sort(seen[reach > 0] / reach[reach > 0])
         typical = ratios[len(ratios) // 2] if len(ratios) else 0.0
-        return max(float(typical), float(seen.sum() / max(reach.sum(), 1e-200)) / 100, 1e-100)
+        mean = float(seen.sum() / max(reach.sum(), 1e-200))
+        return max(float(typical), mean if self.concentrated else mean / 100, 1e-100)
 
 
 def whiten(system: System, measurements: Sequence[Measurement], noise_var: float | None) -> Rows:

@@ -49,6 +49,19 @@ class Solution:
         return fit.score < misfit(rows, rows.power)
 
     @property
+    def sets_aside(self) -> bool:
+        """Whether a few rows hold most of the error, as outliers would, or paths that it took for them."""
+        errors = np.abs(self.fit.residual) ** 2 / self.fit.rows.weights
+        gross = errors > 10 * OUTLYING * np.median(errors)
+        return bool(errors[gross].sum() > max(errors.sum() / 2, 1e-13 * self.rows.power * len(errors)))
+
+    def betters(self, other: Solution) -> bool:
+        """Whether it explains the rows that the other set aside, and the typical row as well."""
+        mine, theirs = (np.abs(each.fit.residual) ** 2 / each.fit.rows.weights for each in (self, other))
+        typical = max(float(np.median(theirs)), 1e-13 * self.rows.power)
+        return bool(mine.sum() < theirs.sum() / 2 and np.median(mine) <= 3 * typical)
+
+    @property
     def fit_ratio(self) -> float | None:
         declared = self.rows.declared
         return None if declared is None else float(np.mean(self._errors / declared))
@@ -139,7 +152,7 @@ def solve(rows: Rows, search: Search, known: Model | None = None) -> Solution:
         if exact.explained:
             return Solution(rows, search.polish(exact, _FINE))
     # The first weights come from a fit that the outliers still pull, so they get no search of their own.
-    for round_ in range(4):
+    for round_ in range(0 if rows.concentrated else 4):
         errors = error_powers(fit)
         variances = learn_variances(rows, errors)
         variances = np.where(errors > OUTLYING * variances, errors, variances)

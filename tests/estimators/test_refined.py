@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimators import Measurement, Network, Plan, Probe, System, Weights, estimate_channel
+from estimators import Measurement, Network, Plan, Probe, System, Weights, estimate_channel, sound_channel
 from estimators.checks import fresh_probes
 from sims.scene import Ray, Scene, complex_normal, placed_scene
 from sims.scene_file import read_scene
@@ -334,3 +334,17 @@ def test_measurements_that_do_not_fit_the_system_are_refused():
         estimate_channel(ULA, [first, short], REFINED)
     with pytest.raises(ValueError, match="measurement 1 does not fit"):
         estimate_channel(ULA, [first, replace(first, observation=np.ones(3, complex))], REFINED)
+
+
+@pytest.mark.parametrize("antennas", [1, 16])
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("differences", [[0], [0.26], [0.25, -0.5]], ids=str)
+def test_a_path_that_one_dft_pattern_takes_whole_is_no_outlier(antennas, known, differences):
+    end, chains = line(antennas), min(antennas, 2)
+    system = System(end, end, line(32), chains, chains)
+    rays = [Ray("irs-rx", 0.8**index, (u, 0), (0.5 * index, 0)) for index, u in enumerate(differences)]
+    scene = Scene((Ray("tx-irs", 1, (0.25, 0), (0, 0)), *rays))
+    fields, rng = scene.fields(*grids(system)), np.random.default_rng(0)
+    told = {"paths": (1, len(rays)), "noise_var": 0.01} if known else {}
+    estimate = sound_channel(lambda *probe: fields.observe(*probe, 0.01, rng), system, **told)
+    assert estimate.channel.nmse(true_channel(fields)) < 1e-3
