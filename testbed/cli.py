@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import os
 import signal
@@ -32,9 +33,11 @@ COMMANDS = {
 
 def script() -> int:
     """`main`, in a process of its own."""
+    gc.set_threshold(50_000)  # imports make many objects and little garbage
     try:
         return main()
     finally:
+        gc.freeze()  # which the interpreter need not look through as it exits
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # a late Ctrl-C would only print a traceback
 
 

@@ -28,8 +28,13 @@ class Station:
 
 
 @contextmanager
-def open_station(bench_file: BenchFile, seed: int = 0, scene: Scene | None = None) -> Iterator[Station]:
-    """`scene` replaces that of an emulated bench. `seed` draws its noise, and its scene if none is given."""
+def open_station(
+    bench_file: BenchFile, seed: int = 0, scene: Scene | None = None, *, shared: bool = False
+) -> Iterator[Station]:
+    """`scene` replaces that of an emulated bench. `seed` draws its noise, and its scene if none is given.
+
+    Emulators are `shared` if other processes are to use them.
+    """
     bench = bench_file.bench
     with ExitStack() as stack:
         addresses, control = bench.addresses, bench.emulation.control
@@ -39,6 +44,8 @@ def open_station(bench_file: BenchFile, seed: int = 0, scene: Scene | None = Non
             )
             _load_libraries(bench)
             served = emulator.addresses | {"irs": emulator.addresses["irs0"]}
+            if not shared:
+                stack.enter_context(emulator.sharing_a_core())
             addresses = {name: served[name] for name in (*addresses, "turntable", "control")}
             control, scene = served["control"], None
         hands = stack.enter_context(closing(Control(control))) if control else None

@@ -125,7 +125,7 @@ def _judge(estimate: Estimate, summary: Summary) -> tuple[str, list[str]]:
         return "unchecked", ["the run stopped before its estimate could be checked"]
     if estimate.verdict == "no signal":
         advice = _IMPORT_ADVICE if summary["bench"] is None else "Run: irs-testbed doctor"
-        return "no signal", [f"the surface does not change the signal by more than the noise. {advice}"]
+        return "no signal", [f"no path through the surface stands out from the noise. {advice}"]
     if validation is not None and validation > POOR_DB:
         noisy = floor is not None and floor > validation - 7
         cause = "noise hides whether it is right" if noisy else "do not rely on it"

@@ -31,7 +31,7 @@ def two_level(system: System, signs: Real) -> Complex:
 
 
 def orthogonal_patterns(system: System, count: int, elements: int) -> Complex:
-    """`(count, elements)`: columns of a DFT matrix, or of a two-level design where that is clearly less noisy.
+    """`(count, elements)`: columns of a DFT matrix, or of a two-level design if clearly less noisy.
 
     The constant column is used only if `count == elements`, for the first element. With more
     patterns than elements it stays free, to tell the elements from whatever does not switch.

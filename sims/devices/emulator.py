@@ -7,7 +7,8 @@ import os
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -52,6 +53,22 @@ class Emulator:
             if self._addresses is None:
                 self._addresses = self._await_addresses()
             return self._addresses
+
+    @contextmanager
+    def sharing_a_core(self) -> Iterator[None]:
+        """Keep the emulator on the calling thread's core, where Linux allows it.
+
+        Driver and device only take turns, and waking another core takes longer than most requests do.
+        """
+        with ExitStack() as undo:
+            with suppress(AttributeError, OSError):
+                assert self._process is not None
+                core = {int(Path("/proc/thread-self/stat").read_text().rpartition(")")[2].split()[36])}
+                undo.callback(os.sched_setaffinity, 0, os.sched_getaffinity(0))
+                os.sched_setaffinity(0, core)
+                for thread in Path(f"/proc/{self._process.pid}/task").iterdir():
+                    os.sched_setaffinity(int(thread.name), core)
+            yield
 
     def stop(self) -> None:
         process, self._process, self._addresses = self._process, None, None

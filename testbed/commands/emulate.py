@@ -31,7 +31,7 @@ def execute(args: argparse.Namespace) -> int:
         raise ValueError(f'{args.bench}: to emulate this bench, set each of its addresses to "emulated"')
     if args.out:
         check_output(args.out, args.force)
-    with RunControl().catching_signals(), open_station(bench_file, args.seed, scene) as station:
+    with RunControl().catching_signals(), open_station(bench_file, args.seed, scene, shared=True) as station:
         text = bench_text(bench_file, station.addresses)
         if args.out:
             write_text(args.out, text)

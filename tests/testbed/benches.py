@@ -66,7 +66,7 @@ def run_on(bench, folder, name="run.h5", **options):
 @contextmanager
 def running_emulators(bench, folder, seed=0):
     """The path of a bench file for devices that outlive each run, and the emulator's controls."""
-    with open_station(bench, seed) as station:
+    with open_station(bench, seed, shared=True) as station:
         path = folder / "bench.toml"
         path.write_text(bench_text(bench, station.addresses), encoding="utf-8")
         yield path, station.emulator

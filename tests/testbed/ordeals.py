@@ -36,6 +36,8 @@ def kill_and_resume(bench, folder, seed):
     rng, path = np.random.default_rng(seed), folder / "killed.h5"
     path.unlink(missing_ok=True)
     undisturbed = run_on(bench, folder, seed=seed).summary
+    if undisturbed["verdict"] != "ok":  # a scene so deep in a fade that there is no result to disturb
+        return None
     rows = rng.integers(undisturbed["channel_uses"] + sum(undisturbed["other_probes"].values()) - 8)
     with running_emulators(bench, folder, seed) as (bench_path, emulator):
         with started("run", "--bench", bench_path, "--seed", seed, "--out", path) as process:
@@ -48,7 +50,7 @@ def kill_and_resume(bench, folder, seed):
         before = raw_rows(path)
         assert len(before) == recorded_rows(path) >= seen
         resumed = resume(path).summary
-        assert resumed["status"] == "complete", resumed["error"]
+        assert resumed["status"] == "complete", (seed, undisturbed["nmse_db"], resumed["error"])
         assert raw_rows(path)[: len(before)] == before
         assert resumed["channel_uses"] == undisturbed["channel_uses"]
         assert is_off(emulator) or process.returncode == 0

@@ -1,4 +1,4 @@
-"""The accuracy of `refined` and `adaptive` at full size, on seeds that were not used for tuning."""
+"""The accuracy of the estimators at full size, on seeds that were not used for tuning."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import pytest
 
 from estimators import Network, Plan
 from sims.scene_file import read_scene
-from tests.estimators.soundings import FOUR_PATHS, ULA, UPA, line, plane
+from tests.estimators.soundings import FOUR_PATHS, ULA, UPA, line, plane, trial_errors_db
 from tests.estimators.trials import (
     LAB,
     ONE_BIT_LINK,
@@ -87,3 +87,14 @@ def test_lab_benches_in_the_near_field(request, system):
     errors = [room_trial(system, plan, near_scene(seed), seed).nmse_db() for seed in seeds]
     summary(f"near field, {request.node.callspec.id}", errors)
     assert np.mean(np.array(errors) <= -20) >= 0.98
+
+
+@pytest.mark.parametrize(
+    ("system", "paths", "trials", "limit_db"),
+    [(ULA, (2, 2), 1000, -30), (UPA, (2, 2), 300, -43), (FOUR_PATHS, (4, 4), 300, -37)],
+    ids=["ula", "upa", "four paths"],
+)
+def test_paper_accuracy_at_10_db_pnr(request, system, paths, trials, limit_db):
+    errors = trial_errors_db(system, paths, range(10_000, 10_000 + trials))
+    median, _ = summary(f"paper, {request.node.callspec.id}", errors)
+    assert median <= limit_db

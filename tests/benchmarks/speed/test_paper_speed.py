@@ -1,22 +1,18 @@
-"""`paper` against the atomic-norm baseline, its memory on a large system, and its accuracy."""
+"""`paper` against the atomic-norm baseline, and its memory on a large system."""
 
 import tracemalloc
 from time import process_time
 
 import numpy as np
-import pytest
 
 from estimators import Plan, System, estimate_channel
 from tests.estimators.soundings import (
-    FOUR_PATHS,
     ULA,
-    UPA,
     drawn_fields,
     line,
     plane,
     record,
     sound,
-    trial_errors_db,
 )
 
 
@@ -46,16 +42,3 @@ def test_paper_stays_under_1_gb_with_64_antennas_and_a_64_by_64_surface():
     print(f"\npaper allocates at most {peak / 1e6:.0f} MB over {estimate.channel_uses} uses")
     assert estimate.verdict == "ok"
     assert peak < 1e9
-
-
-@pytest.mark.parametrize(
-    ("system", "paths", "trials", "limit_db"),
-    [(ULA, (2, 2), 1000, -30), (UPA, (2, 2), 300, -43), (FOUR_PATHS, (4, 4), 300, -37)],
-    ids=["ula", "upa", "four paths"],
-)
-def test_paper_accuracy_at_10_db_pnr(request, system, paths, trials, limit_db):
-    errors = trial_errors_db(system, paths, range(10_000, 10_000 + trials))
-    median, mean = np.median(errors), 10 * np.log10(np.mean(10 ** (errors / 10)))
-    name, failures = request.node.callspec.id, np.mean(errors > -10)
-    print(f"\npaper, {name}: median {median:.1f} dB, mean {mean:.1f} dB, {failures:.1%} above -10 dB")
-    assert median <= limit_db

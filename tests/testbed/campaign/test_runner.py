@@ -65,7 +65,7 @@ def at_probe(count, action):
 def standing(campaign_of):
     """The small bench with emulators that outlast a run, as real devices do."""
     bench = campaign_of("", extra='[turntable]\naddress = "emulated"\n').bench
-    with open_station(bench) as station:
+    with open_station(bench, shared=True) as station:
         text = bench.text.replace("[emulation]", f'[emulation]\ncontrol = "{station.addresses["control"]}"')
         for name in ("vna", "irs", "turntable"):
             text = text.replace('"emulated"', f'"{station.addresses[name]}"', 1)
