@@ -8,7 +8,7 @@ import pytest
 
 from estimators import Plan, System
 from sims.scene_file import read_scene
-from tests.benchmarks.test_accuracy import CASES, FACTORY, FIRST_SEED
+from tests.benchmarks.figures.test_accuracy import CASES, FACTORY, FIRST_SEED
 from tests.estimators.soundings import line, plane
 from tests.estimators.trials import paper_trial, sounded
 
