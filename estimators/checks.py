@@ -49,6 +49,17 @@ def fresh_probes(system: System, count: int, rng: np.random.Generator) -> list[P
     ]
 
 
+def aimed_probes(system: System, channel: Channel, probes: Sequence[Probe], both_ends: bool) -> list[Probe]:
+    """The same patterns, heard better: under the channel's best beams, at both ends or each in turn."""
+    switched, aimed = replace(channel, static=None), []
+    for index, probe in enumerate(probes):
+        left, _, right = np.linalg.svd(switched.effective(probe.reflection), full_matrices=False)
+        tx = realise_precoder(system, right[0].conj()) if both_ends or index % 2 else probe.tx
+        rx = realise_combiner(system, left[:, 0]) if both_ends or not index % 2 else probe.rx
+        aimed.append(replace(probe, tx=tx, rx=rx))
+    return aimed
+
+
 def validate(channel: Channel, measurements: Sequence[Measurement]) -> Validation:
     """Compare a channel with probes that it was not fitted to. Repeats of a probe are averaged first."""
     repeats: dict[bytes, list[Measurement]] = {}

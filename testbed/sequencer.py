@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from calibration.tables import Calibration
-from estimators import Channel, Measurement, Plan, Probe, design_beams, run_training, train
-from estimators.checks import comparison_probes, fresh_probes, validate
+from estimators import Channel, Measurement, Plan, System, design_beams, run_training, train
+from estimators.checks import aimed_probes, comparison_probes, fresh_probes, validate
 from testbed.analysis import Analysis, aligned, estimated
 from testbed.capture.schema import Header, Kind
 from testbed.events import Observer, Step
@@ -17,7 +17,7 @@ from testbed.frontend import Frontend
 from testbed.recorder import OPENING_REFERENCES, Recorder
 
 _FRESH_PROBES = 24
-_MOST_ROUNDS = 8  # of the same fresh probes, while noise hides the estimate's error
+_MOST_ROUNDS = 8  # of fresh probes, while noise hides the estimate's error
 _FLOOR_DB = -20.0
 _RANDOM_PATTERNS = 24
 _DESIGNED_REPEATS = 2
@@ -42,7 +42,7 @@ def sequence(
     assert analysis.estimate is not None
     channel = analysis.estimate.channel
 
-    _measure_fresh(recorder, channel, fresh_probes(system, _FRESH_PROBES, rng), observer)
+    _measure_fresh(recorder, system, channel, rng, observer)
     if analysis.estimate.verdict != "no signal":
         designed = design_beams(system, channel).probe
         observer(Step("beamforming", _RANDOM_PATTERNS + _DESIGNED_REPEATS))
@@ -63,11 +63,17 @@ def rows_needed(plan: Plan, worst_case: bool) -> int:
     return probes + probes // every + 4 * OPENING_REFERENCES
 
 
-def _measure_fresh(recorder: Recorder, channel: Channel, probes: list[Probe], observer: Observer) -> None:
+def _measure_fresh(
+    recorder: Recorder, system: System, channel: Channel, rng: np.random.Generator, observer: Observer
+) -> None:
+    """Random beams test the whole channel. Where noise hides the result, aim them, and then repeat them."""
+    probes = fresh = fresh_probes(system, _FRESH_PROBES, rng)
     measurements: list[Measurement] = []
-    for _ in range(_MOST_ROUNDS):
+    for round_ in range(_MOST_ROUNDS):
         observer(Step("validating", len(probes)))
         measurements += [recorder.measure(Kind.VALIDATION, probe) for probe in probes]
         floor_db = validate(channel, measurements).floor_db
         if floor_db is None or floor_db < _FLOOR_DB:
             break
+        if round_ < 2 and system.tx.size * system.rx.size > 1:
+            probes = aimed_probes(system, channel, fresh, both_ends=round_ == 1)
