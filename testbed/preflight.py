@@ -74,7 +74,9 @@ class Survey:
     def require_switching(self) -> None:
         if self.switching_db < _LEAST_SWITCHING_DB:
             remedy = "Check its supply and ribbon cables, and that both antennas point at it"
-            raise CheckError("unpowered surface", "no pattern changes the signal", remedy)
+            raise CheckError(
+                "unpowered surface", "no pattern changes the signal by more than noise does", remedy
+            )
 
     def require_signal(self) -> None:
         if self.offset_hz is not None:

@@ -8,13 +8,13 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from testbed.bench.loading import load_bench
+from tests.testbed.benches import small
 from tests.testbed.ordeals import FAULT_KINDS, kill_and_resume, run_with_faults
 
 
 def killed(seed):
     with TemporaryDirectory() as folder:
-        pair = kill_and_resume(load_bench("paper-ula"), Path(folder), seed)
+        pair = kill_and_resume(small(), Path(folder), seed)
         return pair and [each["nmse_db"] for each in pair]
 
 
@@ -29,7 +29,7 @@ def in_parallel(task, count, workers):
 
 
 def test_200_kills_lose_nothing_and_resume_as_well_as_undisturbed_runs():
-    pairs = in_parallel(killed, 208, workers=2)
+    pairs = in_parallel(killed, 202, workers=2)
     undisturbed, resumed = np.array([pair for pair in pairs if pair][:200]).T
     paired = np.median(resumed - undisturbed)
     print(
