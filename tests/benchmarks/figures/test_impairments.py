@@ -7,7 +7,7 @@ from tests.benchmarks.figures.test_benches import calibration_of, column, summar
 from tests.testbed.benches import changed
 
 TRIALS = 12
-NO_REFERENCES = {"training__reference_every": 10**6}
+NO_REFERENCES = {"training__reference_every": 10**6}  # but those at both ends, which take out a steady turn
 
 # The impairment, then what differs without the remedy, then the remedy: a procedure, or settings.
 CASES = {
@@ -16,7 +16,7 @@ CASES = {
     "chains, 1 dB and 30°": ({"chain_gain_db": 1, "chain_phase_deg": 30}, {}, "arrays"),
     "3-bit shifters": ({"shifter_bits": 3}, {}, {"tx__network__phase_bits": 3, "rx__network__phase_bits": 3}),
     "shifter ripple, 1 dB and 5°": ({"shifter_ripple_db": 1, "shifter_phase_deg": 5}, {}, "arrays"),
-    "carrier offset, 1 Hz": ({"carrier_offset_hz": 1}, NO_REFERENCES, {}),
+    "carrier offset, 1 Hz": ({"carrier_offset_hz": 1}, None, {}),
     "drift, 1° a capture": ({"drift_deg": 1}, NO_REFERENCES, {}),
     "phase noise, 5°": ({"phase_noise_deg": 5}, {}, {"radio__model": "fmcomms5", "rx__reference_channel": 2}),
     "IQ imbalance, 0.5 dB and 3°; DC": ({"iq_gain_db": 0.5, "iq_phase_deg": 3, "dc_counts": 50}, None, {}),
