@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from calibration.files import parse_calibration
@@ -37,7 +38,7 @@ class Analysis:
     phase_error_deg: float = 0.0
     calibration: Calibration | None = None
     records: Sequence[Record] = ()
-    drift_deg: Sequence[float] = field(default=())
+    drift_deg: Sequence[float] = ()
 
     def validation(self, estimate: Estimate) -> Validation | None:
         fresh = self.measurements[Kind.VALIDATION]
@@ -136,8 +137,6 @@ def estimated(analysis: Analysis, method: str | None = None) -> Analysis:
     system, plan, training = analysis.system, analysis.header.plan, analysis.measurements[Kind.TRAINING]
     estimate, rivals = estimate_channel(system, training, plan, method), []
     if estimate.method == "refined":
-        try:
+        with suppress(PlanError):  # these probes may not be the whole of the paper's training
             rivals.append(estimate_channel(system, training, plan, "paper"))
-        except PlanError:
-            rivals.clear()  # these probes are not the whole of the paper's training
     return replace(analysis, estimate=estimate, rivals=tuple(rivals))

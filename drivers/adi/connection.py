@@ -7,6 +7,7 @@ import errno
 import math
 import re
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -40,7 +41,7 @@ def release(resource: Any, pointer: str) -> None:
     setattr(resource, pointer, None)
 
 
-class IioDevice:
+class IioDevice(ABC):
     """What the drivers of all IIO boards share. A subclass finds its chips in `_attach`."""
 
     def __init__(self, name: str, address: str, model: str, timeout_s: float) -> None:
@@ -105,15 +106,15 @@ class IioDevice:
             self._context, self._in_step = None, False
         atexit.unregister(self.close)
 
-    def _attach(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _attach(self) -> None: ...
 
-    def _silence(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _silence(self) -> None: ...
 
+    @abstractmethod
     def _detach(self) -> None:
         """Drop all that refers to the context, and forget what was sent."""
-        raise NotImplementedError
 
     def _allow(self, extra_s: float) -> None:
         """Let each reply take this much longer than the timeout."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 
@@ -19,7 +20,7 @@ RELEASE_WAIT_S = 0.5  # a client that has just vanished may not have been notice
 Recording = Callable[[int, bool], NDArray[np.int16]]
 
 
-class Buffer:
+class Buffer(ABC):
     """One device's buffer, which one connection holds at a time."""
 
     def __init__(self, scan_elements: int) -> None:
@@ -64,8 +65,8 @@ class Buffer:
     def push(self, data: bytes) -> None:
         raise Refusal(EBADF)
 
-    def _start(self, cyclic: bool) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _start(self, cyclic: bool) -> None: ...
 
     def _acquire(self) -> None:
         if not self._held.acquire(timeout=RELEASE_WAIT_S):
