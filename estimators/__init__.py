@@ -5,7 +5,7 @@ from estimators.beams import BeamDesign, design_beams
 from estimators.bounds import cramer_rao_bound
 from estimators.channel import Channel
 from estimators.directions import find_directions
-from estimators.estimate import Estimate, Path
+from estimators.estimate import Drift, Estimate, Path
 from estimators.hybrid import realise_combiner, realise_precoder
 from estimators.plan import Plan, PlanError
 from estimators.probes import Measurement, Probe, Training, Weights
@@ -17,6 +17,7 @@ __all__ = [
     "Array",
     "BeamDesign",
     "Channel",
+    "Drift",
     "Estimate",
     "Measurement",
     "Network",

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from estimators.arrays import Complex
 from estimators.estimate import Estimate
 from estimators.plan import MOST_USES, Plan, PlanError
-from estimators.probes import Measurement, Probe, Training
+from estimators.probes import Measurement, Probe, Training, as_powers
 from estimators.system import System
 
 
@@ -25,14 +25,15 @@ class _Method:
     training: str
     estimator: str
     takes_any_probes: bool = False
+    needs_phase: bool = True
 
 
 _TWO_STAGE = "paper.resolve_two_stage", "paper.two_stage_training"
 _METHODS = {
     "paper": _Method(*_TWO_STAGE, "paper.estimate_paper"),
-    "refined": _Method(*_TWO_STAGE, "refined.estimate_refined", True),
+    "refined": _Method(*_TWO_STAGE, "refined.estimate_refined", True, False),
     "adaptive": _Method(
-        "refined.resolve_adaptive", "refined.adaptive_training", "refined.estimate_refined", True
+        "refined.resolve_adaptive", "refined.adaptive_training", "refined.estimate_refined", True, False
     ),
     "ls": _Method("baselines.resolve_ls", "baselines.ls_training", "baselines.estimate_ls"),
     "anm": _Method("baselines.resolve_anm", "baselines.anm_training", "baselines.estimate_anm"),
@@ -59,8 +60,8 @@ def sound_channel(
     """Train through `measure`, and estimate the cascaded channel. The keywords are those of `Plan`.
 
     `measure(precoder, combiner, reflection)` is called once for each channel use, with shapes `(K,)`,
-    `(M, q)` and `(N,)`, and returns the `q` observations. A plan that cannot work raises `PlanError`
-    before the first call.
+    `(M, q)` and `(N,)`, and returns the `q` observations: complex, or linear powers where the system is
+    not coherent. A plan that cannot work raises `PlanError` before the first call.
     """
     asked = Plan(
         method, paths, uses, stage1_uses, stage2_patterns, l_shape, smoothing, target_nmse_db, noise_var, seed
@@ -70,14 +71,14 @@ def sound_channel(
     def answer(probe: Probe) -> Measurement:
         # Copies, since probes share their arrays and `measure` is anyone's code.
         returned = measure(probe.precoder.copy(), probe.combiner.copy(), probe.reflection.copy())
-        return Measurement(probe, _checked_observation(returned, probe.combiner.shape[1]))
+        return Measurement(probe, _checked_observation(returned, probe.combiner.shape[1], system.coherent))
 
     return estimate_channel(system, run_training(train(system, plan), answer), plan)
 
 
 def resolve_plan(system: System, plan: Plan) -> Plan:
     """Check a plan against a system, and fill in its defaults and the most `uses` it will ask for."""
-    method, plan = _lookup(plan.method), plan.checked()
+    method, plan = _lookup(plan.method, system), plan.checked()
     if plan.target_nmse_db is not None and plan.method != "adaptive":
         raise PlanError(f"method '{plan.method}' cannot stop at target_nmse_db; use method 'adaptive'")
     resolved: Plan = _load(method.resolver)(system, plan)
@@ -92,7 +93,7 @@ def resolve_plan(system: System, plan: Plan) -> Plan:
 def train(system: System, plan: Plan) -> Training:
     """The plan's training. Its probes depend only on the seed and the measurements it is sent."""
     plan = resolve_plan(system, plan)
-    training: Training = _load(_lookup(plan.method).training)(system, plan)
+    training: Training = _load(_lookup(plan.method, system).training)(system, plan)
     return training
 
 
@@ -114,7 +115,7 @@ def estimate_channel(
 ) -> Estimate:
     """Estimate from the measurements of `plan`'s training, with its own estimator or that of `method`."""
     name = plan.method if method is None else method
-    chosen, trained = _lookup(name), _lookup(plan.method)
+    chosen, trained = _lookup(name, system), _method(plan.method)
     if not chosen.takes_any_probes and chosen.training != trained.training:
         raise PlanError(
             f"method '{name}' needs its own training, and these measurements are from '{plan.method}'; "
@@ -128,7 +129,21 @@ def estimate_channel(
     return estimate
 
 
-def _lookup(name: str) -> _Method:
+def _lookup(name: str, system: System) -> _Method:
+    method = _method(name)
+    if system.coherent:
+        return method
+    if method.needs_phase:
+        able = ", ".join(each for each in METHODS if not _METHODS[each].needs_phase)
+        raise PlanError(
+            f"method '{name}' needs the phase of each observation, and this system measures power alone; "
+            f"choose from {able}"
+        )
+    # The two stages take differences of complex observations, which powers do not have.
+    return _METHODS["adaptive"] if name == "refined" else method
+
+
+def _method(name: str) -> _Method:
     if name not in METHODS:
         raise PlanError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
     return _METHODS[name]
@@ -139,8 +154,9 @@ def _load(name: str) -> Any:
     return getattr(import_module(f"estimators.{package}"), function)
 
 
-def _checked_observation(returned: ArrayLike, beams: int) -> Complex:
-    wanted = f"measure must return {beams} complex numbers, one for each column of the combiner"
+def _checked_observation(returned: ArrayLike, beams: int, coherent: bool) -> Complex:
+    kind = "complex numbers" if coherent else "linear powers"
+    wanted = f"measure must return {beams} {kind}, one for each column of the combiner"
     try:
         observation = np.array(returned, dtype=np.complex128)
     except (TypeError, ValueError):
@@ -151,4 +167,6 @@ def _checked_observation(returned: ArrayLike, beams: int) -> Complex:
         raise ValueError(f"{wanted}, not shape {observation.shape}")
     if not np.isfinite(observation).all():
         raise ValueError("measure returned NaN or infinity; check the receiver and its scaling")
+    if not coherent:
+        as_powers(observation)
     return observation.reshape(beams)

@@ -57,6 +57,7 @@ class System:
     through the surface is no longer the product of one gain on each side.
     `model_error` is the rms error of an observation that scales with the signal (phase noise,
     what calibration leaves), relative to its amplitude.
+    `coherent` is false where the receiver gives each beam's power, and no phase.
     """
 
     tx: Array
@@ -70,6 +71,7 @@ class System:
     rx_network: Network = field(default_factory=Network)
     irs_lumped: bool = False
     model_error: float = 0.0
+    coherent: bool = True
 
     def __post_init__(self) -> None:
         for side, array, chains, network in (
