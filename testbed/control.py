@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-_SIGNALS = [
+STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, name)
 ]
 
@@ -84,7 +84,7 @@ class RunControl:
         # What was set to be ignored, as by nohup, stays ignored.
         caught = [
             number
-            for number in _SIGNALS
+            for number in STOP_SIGNALS
             if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN
         ]
         before = {number: signal.signal(number, self._on_signal) for number in caught}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from testbed.capture.schema import Header, Row
-    from testbed.links.readings import Reading
+    from testbed.signals.readings import Reading
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Seeded Monte Carlo studies of the estimators, on scenes evaluated directly."""
+"""One simulated trial of the estimators, on a scene evaluated directly."""

@@ -13,8 +13,8 @@ from estimators import Measurement, Plan, System, estimate_channel, resolve_plan
 from estimators.bounds import cramer_rao_bound
 from sims.scene import Scene, random_scene
 from sims.studies.accuracy import path_errors
+from sims.studies.choices import Budget, Method, Scenes
 from sims.studies.direct import answer_from, grid_of, true_channel, true_paths
-from sims.studies.study_file import Budget, Method, Scenes
 
 _FLOOR = 1e-40  # keeps an exact result finite in dB
 

@@ -8,12 +8,13 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
-from sims.inputs import InputError, read_text
-from sims.inputs.documents import check_document
-from sims.inputs.lenient_toml import parse_toml
-from sims.inputs.text import MEGABYTE
 from testbed.bench.catalogue import BUILT_IN, built_in_text, unknown_bench
 from testbed.bench.schema import FORMAT_VERSION, Bench
+from testbed.errors import InputError
+from testbed.files import read_text
+from testbed.files.documents import check_document
+from testbed.files.lenient_toml import parse_toml
+from testbed.files.text import MEGABYTE
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from drivers.adi import Phaser
-from sims.inputs.documents import Milliseconds, Section
 from testbed.bench.sections import (
     EMULATED,
     MAX_ANTENNAS,
@@ -29,6 +28,7 @@ from testbed.bench.sections import (
     Turntable,
     Vna,
 )
+from testbed.files.documents import Milliseconds, Section
 
 FORMAT_VERSION = 1
 SideName = Literal["tx", "rx"]

@@ -8,7 +8,17 @@ from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 
 from sims.devices.faults import Faults
 from sims.impairments import Impairments
-from sims.inputs.documents import Amperes, Dbm, Decibels, Degrees, Hertz, Metres, Milliseconds, Section, Volts
+from testbed.files.documents import (
+    Amperes,
+    Dbm,
+    Decibels,
+    Degrees,
+    Hertz,
+    Metres,
+    Milliseconds,
+    Section,
+    Volts,
+)
 
 EMULATED = "emulated"
 MAX_ANTENNAS = 1024

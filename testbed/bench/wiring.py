@@ -12,9 +12,9 @@ from drivers.roles import Integers
 from estimators import Array, Network, Plan, System
 from estimators.arrays import Complex
 from estimators.coherence import Oscillators
-from sims.inputs import InputError
 from sims.scene import SPEED_OF_LIGHT
 from testbed.bench.schema import Bench, SideName
+from testbed.errors import InputError
 
 Shifter = tuple[int, int, str, int]  # chain, antenna, chip, channel
 
@@ -166,3 +166,11 @@ def _spacing(
         return spacing or (0.5, 0.5)
     wavelength = SPEED_OF_LIGHT / bench.carrier
     return pitch[0] / wavelength, pitch[1] / wavelength
+
+
+def line_sources(bench: Bench) -> Integers:
+    """For each board and each of its control lines, the entry of the reflection vector that sets it."""
+    lines = control_lines(bench)
+    sources = np.zeros(lines.max() + 1, dtype=np.int64)
+    sources[lines] = element_groups(bench)
+    return sources.reshape(len(bench.board_names), -1)

@@ -9,11 +9,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from sims.inputs import InputError, parse_quantity
-from sims.inputs.documents import Dbm, Section
-from sims.inputs.errors import quoted
-from sims.studies.study_file import Line, MethodName
 from testbed.bench.sections import Count, Frequency, Level
+from testbed.errors import InputError, quoted
+from testbed.files import parse_quantity
+from testbed.files.documents import Dbm, Line, MethodName, Section
 
 FORMAT_VERSION = 1
 MOST_POINTS = 20_000

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from testbed.events import Event
-from testbed.summary import Summary
+from testbed.results.summary import Summary
 
 
 @dataclass(frozen=True)

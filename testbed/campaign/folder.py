@@ -11,18 +11,19 @@ from pathlib import Path
 from typing import Any
 
 from calibration import format_calibration
-from sims.inputs import InputError, read_text
-from sims.scene_file import format_scene
-from testbed.calibrating import read_calibration
 from testbed.campaign.points import Campaign, Point
 from testbed.capture.reader import Capture, read_capture
 from testbed.capture.schema import CaptureError
+from testbed.engine.resuming import bench_differences
+from testbed.errors import InputError
 from testbed.events import Notice, Observer
-from testbed.locks import exclusive
-from testbed.outputs import write_text
-from testbed.replaying import stored_summary
-from testbed.resuming import bench_differences
-from testbed.summary import Summary
+from testbed.files import read_text
+from testbed.files.calibrations import read_calibration
+from testbed.files.outputs import write_text
+from testbed.files.scenes import format_scene
+from testbed.results.replay import stored_summary
+from testbed.results.summary import Summary
+from testbed.rig.locks import exclusive
 
 _OWNER = "campaign.txt"
 

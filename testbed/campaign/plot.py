@@ -15,10 +15,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sims.studies.style import LOOKS, SPARE_LOOKS, WIDTH, journal_style
 from testbed.campaign.points import Campaign, describe
-from testbed.outputs import drafted
-from testbed.summary import Summary
+from testbed.files.figures import LOOKS, SPARE_LOOKS, WIDTH, journal_style
+from testbed.files.outputs import drafted
+from testbed.results.summary import Summary
 
 _FIGURES = {
     "nmse_db": "NMSE against the scene (dB)",

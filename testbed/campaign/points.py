@@ -11,20 +11,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sims.inputs import InputError, read_text
-from sims.inputs.documents import check_document
-from sims.inputs.lenient_toml import parse_toml
-from sims.inputs.text import MEGABYTE
 from sims.scene import Scene
 from testbed.bench.catalogue import BUILT_IN
 from testbed.bench.loading import BenchFile, load_bench
 from testbed.bench.schema import Bench
 from testbed.bench.sections import EMULATED
-from testbed.calibrating import read_calibration
 from testbed.campaign.campaign_file import FORMAT_VERSION, MOST_POINTS, CampaignFile
-from testbed.devices import build_devices
-from testbed.emulation import scene_of
-from testbed.runs import RunRequest, planned_header
+from testbed.engine.starting import RunRequest, planned_header
+from testbed.errors import InputError
+from testbed.files import read_text
+from testbed.files.calibrations import read_calibration
+from testbed.files.documents import check_document
+from testbed.files.lenient_toml import parse_toml
+from testbed.files.text import MEGABYTE
+from testbed.rig.devices import build_devices
+from testbed.rig.emulation import scene_of
 
 _MOST_SETTINGS = 1_000  # each is planned before the first point runs
 

@@ -6,11 +6,11 @@ from functools import partial
 from typing import cast
 
 from drivers.visa import Turntable
-from testbed.calibrating import Operator
 from testbed.control import RunControl
 from testbed.events import Observer, Step
-from testbed.rack import locked_rack, safe_rack
-from testbed.station import Station
+from testbed.experiments.calibration import Operator
+from testbed.rig.rack import locked_rack, safe_rack
+from testbed.rig.station import Station
 
 
 def turn(station: Station, angle: float, observer: Observer, control: RunControl) -> None:

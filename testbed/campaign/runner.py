@@ -8,20 +8,20 @@ from pathlib import Path
 
 from calibration import format_calibration
 from drivers import DeviceError
-from testbed.calibrating import Operator, calibrate
 from testbed.campaign import folder, positions
 from testbed.campaign.events import CampaignEvent, CampaignObserver, PointFinished, PointStarted
 from testbed.campaign.points import Campaign, Point, describe
 from testbed.campaign.table import PLOT, TABLE, error_of, point_row, write_table
 from testbed.control import RunControl
+from testbed.engine.starting import RunRequest
+from testbed.errors import CheckError
 from testbed.events import Notice, RfChanged, Step
-from testbed.execution import Outcome
-from testbed.outputs import write_text
-from testbed.preflight import CheckError
-from testbed.resuming import resume
-from testbed.runs import RunRequest, run
-from testbed.station import Station, missing_libiio, open_station
-from testbed.summary import Summary
+from testbed.experiments.calibration import Operator, calibrate
+from testbed.experiments.runs import resume, run
+from testbed.files.outputs import write_text
+from testbed.results.outcome import Outcome
+from testbed.results.summary import Summary
+from testbed.rig.station import Station, missing_libiio, open_station
 
 _TUNING = ("carrier", "generator.frequency")
 

@@ -5,10 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from sims.studies.tables import write_csv
 from testbed.campaign.points import Campaign, Point
-from testbed.outputs import drafted
-from testbed.summary import Summary
+from testbed.files.outputs import drafted, write_csv
+from testbed.results.summary import Summary
 
 TABLE = "summary.csv"
 PLOT = "summary.png"

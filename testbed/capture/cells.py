@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators import Measurement, Probe, Weights
-from testbed.capture.schema import Columns, Kind, Row
-from testbed.frontend import Setting
-from testbed.links.readings import RawKind, Shot
+from testbed.capture.schema import Columns, Row
+from testbed.signals.readings import RawKind, Shot
+from testbed.signals.records import Kind, Setting
 
 Cells = Mapping[str, NDArray[Any]]
 

@@ -15,14 +15,16 @@ import numpy as np
 
 from testbed.capture import schema
 from testbed.capture.cells import Cells, from_cells
-from testbed.capture.schema import CaptureError, Header, Kind, Row
+from testbed.capture.schema import CaptureError, Header, Row
+from testbed.signals.records import Kind
 
 _BLOCK_BYTES = 2**20
 _MOST_TEXT_BYTES = 2**26
+_MOST_PATTERN_BYTES = 2**30
 _MOST_ROWS = 2**23
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Capture:
     """All of a capture but its rows, which `rows` reads a few at a time. `result` is the run's summary."""
 
@@ -32,6 +34,11 @@ class Capture:
     result: dict[str, Any] | None
     events: tuple[tuple[float, str], ...]
     kinds: tuple[Kind, ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Capture {str(self.path)!r}: {self.header.experiment}, {len(self.kinds)} rows, {self.status}>"
+        )
 
     def rows(self) -> Iterator[Row]:
         return (from_cells(cells, self.header.raw_kind) for cells in self.cells())
@@ -51,9 +58,10 @@ def read_capture(path: str | Path) -> Capture:
         _check_format(file, path)
         texts = {name: _text(file, name) for name in ("header", "bench", "scene", "calibration")}
         pilots = _dataset(file, "pilots")[()] if "pilots" in file else None
-        if schema.header_checksum(texts, pilots) != file.attrs["checksum"]:
+        patterns = _dataset(file, "patterns", _MOST_PATTERN_BYTES)[()] if "patterns" in file else None
+        if schema.header_checksum(texts, pilots, patterns) != file.attrs["checksum"]:
             raise CaptureError(f"{path}: the capture is corrupted: its header fails its checksum")
-        header = schema.header_from(texts, pilots)
+        header = schema.header_from(texts, pilots, patterns)
         status = schema.STATUSES[int(_dataset(file, "status")[0])]
         done = _dataset(file, "probes/done", _MOST_ROWS)[()] == 1
         count = len(done) if done.all() else int(np.argmin(done))

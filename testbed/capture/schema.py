@@ -7,38 +7,32 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from datetime import UTC, datetime
-from enum import IntEnum
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.roles import Integers
 from estimators import Array, Measurement, Network, Plan, System
 from estimators.arrays import Complex
 from testbed.bench.loading import BenchFile
-from testbed.frontend import Setting
-from testbed.links.readings import RawKind, Shot
+from testbed.files.outputs import CAPTURE_FORMAT
+from testbed.signals.readings import RawKind, Shot
+from testbed.signals.records import Kind, Setting
 
-FORMAT = "irs-testbed capture"
-FORMAT_VERSION = 1
+FORMAT = CAPTURE_FORMAT
+FORMAT_VERSION = 2
 STATUSES = ("partial", "complete", "failed")
 EVENT = np.dtype([("time", "<f8"), ("text", "S376")])
 RESULT_BYTES = 2**19
 
 Backend = Literal["hardware", "emulated", "direct"]
+Experiment = Literal["sounding", "patterns", "script"]
 Columns = dict[str, tuple[tuple[int, ...], str]]
 
 
 class CaptureError(ValueError):
     """A file that cannot be read or written as a capture."""
-
-
-class Kind(IntEnum):
-    TRAINING = 1
-    REFERENCE = 2
-    VALIDATION = 3
-    RANDOM = 4  # a random pattern under the designed beams
-    DESIGNED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +54,9 @@ class Row:
 class Header:
     """What is fixed before the first probe. An imported capture has no `bench` and no `raw_kind`.
 
-    `scene` and `calibration` are the texts of those files. `labels` are the caller's own.
+    `scene` and `calibration` are the texts of those files. `labels` are the caller's own. `patterns` are
+    the `(T, N)` states that the experiment of that name is to measure. An import's `surface` holds the keys
+    of a bench file's [irs] table that describe it.
     """
 
     system: System
@@ -76,6 +72,13 @@ class Header:
     software: Mapping[str, str] = field(default_factory=dict)
     labels: Mapping[str, Any] = field(default_factory=dict)
     created: datetime = field(default_factory=lambda: datetime.now(UTC))
+    experiment: Experiment = "sounding"
+    patterns: Integers | None = None
+    surface: Mapping[str, Any] | None = None
+
+    @property
+    def is_resumable(self) -> bool:
+        return self.experiment != "script"
 
 
 def columns(header: Header) -> Columns:
@@ -124,7 +127,7 @@ def checksum(cells: Mapping[str, NDArray[Any]]) -> int:
 
 
 def header_texts(header: Header) -> dict[str, str]:
-    """The text datasets that hold a header, but for its pilots."""
+    """The text datasets that hold a header, but for its arrays."""
     states = header.system.states
     system = asdict(header.system) | {
         "irs_states": None if states is None else [[z.real, z.imag] for z in states]
@@ -145,8 +148,8 @@ def header_texts(header: Header) -> dict[str, str]:
     }
 
 
-def header_from(texts: Mapping[str, str], pilots: Complex | None) -> Header:
-    facts = json.loads(texts["header"])
+def header_from(texts: Mapping[str, str], pilots: Complex | None, patterns: Integers | None = None) -> Header:
+    facts = _SINCE_VERSION_2 | json.loads(texts["header"])
     bench = (
         BenchFile(texts["bench"], facts["bench_source"], facts["bench_changes"]) if texts["bench"] else None
     )
@@ -155,6 +158,7 @@ def header_from(texts: Mapping[str, str], pilots: Complex | None) -> Header:
         plan=Plan(**{name: _tuples(value) for name, value in facts["plan"].items()}),
         bench=bench,
         pilots=pilots,
+        patterns=None if patterns is None else patterns.astype(np.int64),
         scene=texts["scene"] or None,
         calibration=texts["calibration"] or None,
         created=datetime.fromisoformat(facts["created"]),
@@ -162,12 +166,20 @@ def header_from(texts: Mapping[str, str], pilots: Complex | None) -> Header:
     )
 
 
-def header_checksum(texts: Mapping[str, str], pilots: Complex | None) -> int:
+def header_checksum(
+    texts: Mapping[str, str], pilots: Complex | None, patterns: Integers | None = None
+) -> int:
     cells = {name: np.frombuffer(text.encode(), np.uint8) for name, text in texts.items()}
-    return checksum(cells if pilots is None else {**cells, "pilots": pilots.astype("<c16")})
+    return checksum(cells | header_arrays(pilots, patterns))
 
 
-_PLAIN = ("backend", "raw_kind", "dwell_ms", "devices", "software", "labels")
+def header_arrays(pilots: Complex | None, patterns: Integers | None) -> dict[str, NDArray[Any]]:
+    arrays = {"pilots": (pilots, "<c16"), "patterns": (patterns, "<u2")}
+    return {name: array.astype(dtype) for name, (array, dtype) in arrays.items() if array is not None}
+
+
+_PLAIN = ("backend", "raw_kind", "dwell_ms", "devices", "software", "labels", "experiment", "surface")
+_SINCE_VERSION_2 = {"experiment": "sounding", "surface": None}  # as a capture of version 1 has them
 
 
 def _system(stored: dict[str, Any]) -> System:

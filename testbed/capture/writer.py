@@ -26,8 +26,8 @@ from testbed.capture import schema
 from testbed.capture.cells import Cells, to_cells
 from testbed.capture.reader import Capture, read_capture
 from testbed.capture.schema import CaptureError, Header, Row
-from testbed.locks import exclusive
-from testbed.outputs import check_output, drafted
+from testbed.files.outputs import check_output, drafted
+from testbed.rig.locks import exclusive
 
 _EVENTS = 256
 _SYNC_S = 1.0  # what a power cut can cost
@@ -115,12 +115,11 @@ class CaptureWriter:
         with h5py.File(self.path, "w", locking=False) as file:
             file.attrs["format"] = np.bytes_(schema.FORMAT)
             file.attrs["format_version"] = schema.FORMAT_VERSION
-            file.attrs["checksum"] = schema.header_checksum(texts, self.header.pilots)
+            file.attrs["checksum"] = schema.header_checksum(texts, self.header.pilots, self.header.patterns)
             for name, text in texts.items():
                 encoded = text.encode()
                 file[name] = np.array(encoded, h5py.string_dtype("utf-8", len(encoded) + 1))
-            if self.header.pilots is not None:
-                file["pilots"] = self.header.pilots
+            file.update(schema.header_arrays(self.header.pilots, self.header.patterns))
             for name, (shape, dtype) in (growing | others).items():
                 early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
                 early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)

@@ -8,7 +8,7 @@ from rich.text import Text
 from textual.color import Color
 from textual.theme import Theme
 
-from testbed.cli import printable
+from testbed.errors import printable
 
 BACKGROUND = "#10141c"
 INK = "#d5dceb"

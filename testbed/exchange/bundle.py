@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators import Estimate
-from sims.inputs import InputError
-from testbed.analysis import Analysis
 from testbed.bench.sections import MAX_ELEMENTS
 from testbed.capture import schema
 from testbed.capture.cells import from_cells, to_cells
-from testbed.capture.schema import Backend, Header, Kind, Row
-from testbed.summary import Summary
+from testbed.capture.schema import Backend, Header, Row
+from testbed.errors import InputError
+from testbed.results.analysis import Analysis
+from testbed.results.summary import Summary
+from testbed.signals.records import Kind
 
 FORMAT = "irs-testbed export"
 FORMAT_VERSION = 1

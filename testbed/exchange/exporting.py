@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from testbed.analysis import Analysis, analyse_capture
-from testbed.calibrating import read_calibration
 from testbed.capture.reader import read_capture
 from testbed.exchange.bundle import to_bundle
-from testbed.outputs import check_output, drafted
-from testbed.summary import Summary, summarise
+from testbed.files.calibrations import read_calibration
+from testbed.files.outputs import check_output, drafted
+from testbed.results.analysis import Analysis, analyse_capture
+from testbed.results.summary import Summary, summarise
 
 FORMATS = (".npz", ".mat", ".csv", ".sigmf")
 

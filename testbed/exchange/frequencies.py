@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.arrays import Complex, Real
-from sims.inputs import InputError, parse_quantity
-from sims.inputs.errors import fold
-from testbed.exchange.choices import Choices
-from testbed.exchange.files.fields import Field, Note, Sheet, listed
-from testbed.exchange.names import role_of
+from testbed.errors import InputError, fold
+from testbed.files import parse_quantity
+from testbed.files.data.choices import Choices
+from testbed.files.data.fields import Field, Note, Sheet, listed
+from testbed.files.data.names import role_of
 
 _UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _SURELY_HZ = 1e8

@@ -11,23 +11,24 @@ from numpy.typing import NDArray
 
 from estimators import Measurement, Plan, Probe, Weights
 from estimators.arrays import Complex
-from sims.inputs import InputError
-from testbed.analysis import Analysis, estimated
-from testbed.capture.schema import Header, Kind, Row
+from testbed.bench.patterns import find_patterns, read_patterns
+from testbed.bench.surface import Surface, SurfaceOptions, describe_surface
+from testbed.capture.provenance import software_versions
+from testbed.capture.schema import Header, Row
 from testbed.capture.writer import capture_lock, new_capture
+from testbed.errors import InputError
 from testbed.events import Notice, Observer, Step, ignore
 from testbed.exchange import sweeps
 from testbed.exchange.bundle import from_bundle, is_bundle
-from testbed.exchange.choices import Choices
-from testbed.exchange.files.fields import Note, Sheet
-from testbed.exchange.files.reading import read_file
 from testbed.exchange.frequencies import Cut, cut_at_carrier
-from testbed.exchange.patterns import find_patterns, read_patterns
 from testbed.exchange.responses import NEEDS_PHASE, check_responses, find_responses
-from testbed.exchange.surface import Surface, SurfaceOptions, describe_surface
-from testbed.outputs import check_output, drafted, new_name
-from testbed.runs import software_versions
-from testbed.summary import Summary, summarise
+from testbed.files.data.choices import Choices
+from testbed.files.data.fields import Note, Sheet
+from testbed.files.data.reading import read_file
+from testbed.files.outputs import check_output, drafted, new_name
+from testbed.results.analysis import Analysis, estimated
+from testbed.results.summary import Summary, summarise
+from testbed.signals.records import Kind
 
 _FEWEST_PATTERNS = 4
 _EXPORT_AGAIN = "Export the capture as NPZ or MAT, and import that"

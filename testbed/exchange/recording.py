@@ -13,7 +13,7 @@ from sigmf import SigMFFile
 
 from testbed.capture.reader import Capture
 from testbed.capture.schema import Header, Row
-from testbed.outputs import drafted
+from testbed.files.outputs import drafted
 
 _EXTENSION = {"name": "irs", "version": "1.0.0", "optional": True}
 _WITHOUT_IQ = {

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.arrays import Complex
-from sims.inputs import InputError
-from testbed.exchange.choices import Choices
-from testbed.exchange.files.fields import Field, Note, Sheet, listed
-from testbed.exchange.names import meaning, role_of
+from testbed.errors import InputError
+from testbed.files.data.choices import Choices
+from testbed.files.data.fields import Field, Note, Sheet, listed
+from testbed.files.data.names import meaning, role_of
 
 NEEDS_PHASE = (
     "Power alone cannot be imported: the elements' signals add as complex numbers, and the estimators need "

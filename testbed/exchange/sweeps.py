@@ -9,15 +9,15 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from calibration.touchstone import parse_touchstone
-from sims.inputs import InputError, Table, read_text
-from sims.inputs.errors import quoted
-from testbed.exchange.choices import Choices
-from testbed.exchange.files.fields import Column, Field, Note, Sheet, Variable, listed
-from testbed.exchange.files.reading import BINARY_SUFFIXES, read_file
+from testbed.bench.patterns import MAX_ROWS, find_patterns, parse_pattern
+from testbed.bench.surface import Surface
+from testbed.errors import InputError, quoted
 from testbed.exchange.frequencies import Cut, nearest_point
-from testbed.exchange.names import role_of
-from testbed.exchange.patterns import MAX_ROWS, find_patterns, parse_pattern
-from testbed.exchange.surface import Surface
+from testbed.files import Table, read_text
+from testbed.files.data.choices import Choices
+from testbed.files.data.fields import Column, Field, Note, Sheet, Variable, listed
+from testbed.files.data.names import role_of
+from testbed.files.data.reading import BINARY_SUFFIXES, read_file
 
 _SUFFIX = re.compile(r"\.(s[1-4]p|ts)$", re.IGNORECASE)
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", *BINARY_SUFFIXES[:3])

@@ -8,8 +8,8 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from sims.studies.style import journal_style
-from testbed.outputs import check_output, drafted, write_text
+from testbed.files.figures import journal_style
+from testbed.files.outputs import check_output, drafted, write_text
 from testbed.report import channel_figures, pattern_figures, signal_figures
 from testbed.report.findings import examine
 from testbed.report.page import page

@@ -13,10 +13,10 @@ from estimators import Array, Path, System
 from estimators.arrays import Real
 from estimators.checks import decibels
 from estimators.spectra import angle_spectra
-from sims.studies.style import WIDTH
-from testbed.capture.schema import Kind
+from testbed.files.figures import WIDTH
 from testbed.report.findings import Findings
 from testbed.report.plates import BLUE, GREEN, ORANGE, Plate, legend_below, mark, panels, power_db
+from testbed.signals.records import Kind
 
 _ENDS = {
     "tx": ("departure", "TX departure"),

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from estimators.checks import decibels
-from testbed.capture.schema import Kind
-from testbed.figures_of_merit import in_db
 from testbed.report.findings import Findings, coherence_of
-from testbed.summary import POOR_DB
-from testbed.tracking import MOST_PHASE_ERROR_DEG
+from testbed.results.summary import POOR_DB
+from testbed.results.wording import in_db
+from testbed.signals.records import Kind
+from testbed.signals.tracking import MOST_PHASE_ERROR_DEG
 
 _LEAST_NOISE_COUNTS = 1.0  # rms; below it the converter's steps are a large part of the noise
 _MOST_GAIN_ERROR_DB = 3.0

@@ -9,10 +9,11 @@ from datetime import UTC, datetime
 
 from estimators import Array, Network
 from testbed.bench.schema import Bench
-from testbed.capture.schema import FORMAT_VERSION, Kind
+from testbed.capture.provenance import software_versions
+from testbed.capture.schema import FORMAT_VERSION
 from testbed.report.findings import Findings
 from testbed.report.plates import KINDS
-from testbed.runs import software_versions
+from testbed.signals.records import Kind
 
 Rows = Iterator[tuple[str, str]]
 

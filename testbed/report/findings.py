@@ -9,14 +9,14 @@ from pathlib import Path as FilePath
 
 from estimators import Measurement, Path
 from sims.studies.direct import true_paths
-from testbed.analysis import Analysis, analyse_capture, unestimated
 from testbed.bench.schema import Bench
 from testbed.capture.reader import Capture, read_capture
-from testbed.capture.schema import Kind
-from testbed.links.readings import Shot
-from testbed.preflight import CheckError
-from testbed.summary import Summary, summarise
-from testbed.truth import embedded_scene
+from testbed.errors import CheckError
+from testbed.results.analysis import Analysis, analyse_capture, unestimated
+from testbed.results.summary import Summary, summarise
+from testbed.results.truth import embedded_scene
+from testbed.signals.readings import Shot
+from testbed.signals.records import Kind
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
-from testbed.cli import printable
-from testbed.figures_of_merit import PATH_COLUMNS, path_rows, result_rows
+from testbed.errors import printable
 from testbed.report.checks import Check, calibration_checks, checks_of
 from testbed.report.facts import bench_rows, carrier_of, moment, provenance_rows
 from testbed.report.findings import Findings
+from testbed.results.wording import PATH_COLUMNS, path_rows, result_rows
 
 Images = Mapping[str, tuple[bytes, str]]  # each figure's SVG and caption, by name
 

@@ -12,10 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from estimators import design_beams
 from estimators.arrays import Complex
 from estimators.paper import sampling_order
-from sims.studies.style import WIDTH
-from testbed.capture.schema import Kind
+from testbed.files.figures import WIDTH
 from testbed.report.findings import Findings
 from testbed.report.plates import BLUE, Plate, panels
+from testbed.signals.records import Kind
 
 _MOST_USES = 512
 _OFF = 0.25  # of the strongest element's amplitude

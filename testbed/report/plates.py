@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from estimators.arrays import Real
-from sims.studies.style import LOOKS, WIDTH
-from testbed.capture.schema import Kind
+from testbed.files.figures import LOOKS, WIDTH
+from testbed.signals.records import Kind
 
 BLUE, ORANGE, GREEN, PINK = (LOOKS[name][0] for name in ("paper", "refined", "adaptive", "anm"))
 GREY = "0.6"

@@ -7,8 +7,6 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from estimators.pilots import PERIOD
-from testbed.capture.schema import Kind
-from testbed.links.readings import FULL_SCALE, as_complex, sweep_offsets
 from testbed.report.findings import Findings, coherence_of
 from testbed.report.plates import (
     BLUE,
@@ -23,6 +21,8 @@ from testbed.report.plates import (
     panels,
     power_db,
 )
+from testbed.signals.readings import FULL_SCALE, as_complex, sweep_offsets
+from testbed.signals.records import Kind
 
 _SAMPLES_SHOWN = 96
 _DELAY_POINTS = 1024

@@ -8,9 +8,9 @@ import pytest
 
 from calibration import format_calibration, parse_calibration
 from testbed.bench.loading import load_bench
-from testbed.calibrating import calibrate
 from testbed.cli import main
-from testbed.replaying import replay
+from testbed.experiments.calibration import calibrate
+from testbed.results.replay import replay
 from tests.testbed.benches import changed, json_of, run_on, running_emulators, small
 
 ERRORS = {

@@ -6,8 +6,8 @@ import pytest
 from estimators import Measurement, Network, Plan, Probe, System, Weights, estimate_channel, sound_channel
 from estimators.checks import fresh_probes
 from sims.scene import Ray, Scene, complex_normal, placed_scene
-from sims.scene_file import read_scene
 from sims.studies.direct import answer_from, true_channel, true_paths
+from testbed.files.scenes import read_scene
 from tests.estimators.soundings import FOUR_PATHS, TWO_BITS, ULA, UPA, error_db, grids, line, plane
 from tests.estimators.trials import (
     LAB,

@@ -9,9 +9,10 @@ from contextlib import contextmanager
 import h5py
 
 from testbed.bench.loading import BenchFile, load_bench
-from testbed.commands.emulate import bench_text
-from testbed.runs import RunRequest, run
-from testbed.station import open_station
+from testbed.cli.commands.emulate import bench_text
+from testbed.engine.starting import RunRequest
+from testbed.experiments.runs import run
+from testbed.rig.station import open_station
 
 # One device of each kind, with few antennas so that a run is quick.
 SMALL = """

@@ -8,7 +8,7 @@ import numpy as np
 from sims.devices.faults import Faults
 from testbed.bench.loading import load_bench
 from testbed.capture.reader import read_capture
-from testbed.resuming import resume
+from testbed.experiments.runs import resume
 from tests.testbed.benches import changed, is_off, recorded_rows, run_on, running_emulators, small, started
 
 _PASSING = {

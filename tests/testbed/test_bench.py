@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from sims.inputs import InputError
 from testbed.bench import wiring
 from testbed.bench.catalogue import BUILT_IN, built_in_text
 from testbed.bench.loading import load_bench
+from testbed.errors import InputError
 from tests.testbed.benches import SMALL, changed, small
 
 

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 from testbed.bench.loading import load_bench
-from testbed.calibrating import read_calibration
 from testbed.capture.reader import read_capture
-from testbed.capture.schema import CaptureError, Kind, checksum, columns
+from testbed.capture.schema import CaptureError, checksum, columns
 from testbed.capture.writer import new_capture
 from testbed.cli import main
-from testbed.replaying import replay, stored_summary
+from testbed.files.calibrations import read_calibration
+from testbed.results.replay import replay, stored_summary
+from testbed.signals.records import Kind
 from tests.testbed.benches import SMALL, recorded_rows, run_on, small
 
 SAMPLES = Path(__file__).parent / "samples"

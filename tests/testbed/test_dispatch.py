@@ -2,7 +2,7 @@ import threading
 import time
 from contextlib import closing
 
-from testbed.dispatch import Dispatcher
+from testbed.rig.dispatch import Dispatcher
 
 
 def test_devices_that_make_the_host_wait_are_set_at_once_and_all_errors_are_kept():

@@ -4,7 +4,7 @@ import pytest
 
 from testbed.bench.loading import load_bench
 from testbed.cli import main
-from testbed.doctor import examine
+from testbed.experiments.doctor import examine
 from tests.testbed.benches import changed, is_off, json_of, running_emulators, small
 
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from estimators.pilots import PERIOD
-from sims.scene_file import read_scene
-from testbed.analysis import analyse_capture
 from testbed.bench.catalogue import BUILT_IN
 from testbed.bench.loading import BenchFile, load_bench
 from testbed.capture.reader import read_capture
-from testbed.capture.schema import Kind
-from testbed.replaying import replay
-from testbed.truth import embedded_scene, scene_fields
+from testbed.files.scenes import read_scene
+from testbed.results.analysis import analyse_capture
+from testbed.results.replay import replay
+from testbed.results.truth import embedded_scene, scene_fields
+from testbed.signals.records import Kind
 from tests.testbed.benches import changed, run_on, small
 
 

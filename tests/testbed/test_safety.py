@@ -12,16 +12,16 @@ import pytest
 from sims.devices.faults import Faults
 from testbed.bench.loading import load_bench
 from testbed.capture.reader import read_capture
-from testbed.capture.schema import Kind
 from testbed.cli import main
 from testbed.control import RunControl
-from testbed.emulation import scene_of
+from testbed.engine.starting import RunRequest
 from testbed.events import Probed, RfChanged, Step, ignore
-from testbed.left_on import benches_left_on
-from testbed.rack import Rack, locked_rack
-from testbed.replaying import replay
-from testbed.resuming import resume
-from testbed.runs import RunRequest, run
+from testbed.experiments.runs import resume, run
+from testbed.results.replay import replay
+from testbed.rig.emulation import scene_of
+from testbed.rig.left_on import benches_left_on
+from testbed.rig.rack import Rack, locked_rack
+from testbed.signals.records import Kind
 from tests.testbed.benches import changed, is_off, run_on, running_emulators, small, started, wait_for_rows
 from tests.testbed.ordeals import FAULT_KINDS, kill_and_resume, run_with_faults
 

@@ -11,13 +11,13 @@ from itertools import count
 from pathlib import Path
 
 from estimators import METHODS, PlanError
-from testbed.analysis import aligned, embedded_calibration, replayed
 from testbed.capture.reader import Capture, read_capture
 from testbed.console.state.timeline import Entry, Timeline
 from testbed.console.work.messages import Sample
-from testbed.frontend import Frontend
-from testbed.replaying import replay, stored_summary
-from testbed.summary import Summary
+from testbed.results.analysis import aligned, embedded_calibration, replayed
+from testbed.results.replay import replay, stored_summary
+from testbed.results.summary import Summary
+from testbed.rig.frontend import Frontend
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sims.inputs import read_text
-from sims.inputs.lenient_toml import parse_toml
-from sims.inputs.text import MEGABYTE
 from testbed.bench.loading import BenchFile
-from testbed.runs import RunRequest
+from testbed.engine.starting import RunRequest
+from testbed.files import read_text
+from testbed.files.lenient_toml import parse_toml
+from testbed.files.text import MEGABYTE
 
 
 @dataclass(frozen=True)

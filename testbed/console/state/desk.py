@@ -22,9 +22,9 @@ from testbed.console.state.timeline import Entry, Timeline, Tone
 from testbed.console.work import jobs
 from testbed.console.work.messages import Ended, Job, Question
 from testbed.console.work.worker import Worker
-from testbed.doctor import Finding
 from testbed.events import DeviceChanged, Notice, RfChanged, Started, Step
-from testbed.execution import Outcome
+from testbed.experiments.doctor import Finding
+from testbed.results.outcome import Outcome
 
 _LOG_LINES = 300
 

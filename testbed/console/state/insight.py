@@ -14,7 +14,7 @@ from estimators.paper import sampling_order
 from estimators.spectra import Spectrum, angle_spectra
 from sims.studies.direct import true_paths
 from testbed.capture.schema import Header
-from testbed.truth import embedded_scene
+from testbed.results.truth import embedded_scene
 
 _MOST_MEASUREMENTS = 512
 

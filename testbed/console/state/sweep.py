@@ -9,7 +9,7 @@ from pathlib import Path
 from testbed.campaign import Campaign, PointFinished, PointStarted, load_campaign
 from testbed.campaign.folder import stored_summaries
 from testbed.events import ignore
-from testbed.summary import Summary
+from testbed.results.summary import Summary
 
 
 @dataclass(eq=False)

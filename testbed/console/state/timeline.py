@@ -8,11 +8,12 @@ from typing import Literal
 
 import numpy as np
 
-from testbed.capture.schema import Header, Kind
+from testbed.capture.schema import Header
 from testbed.console.state.insight import Insight
 from testbed.console.work.messages import Sample
 from testbed.events import Advanced, Started, Step
-from testbed.summary import Summary
+from testbed.results.summary import Summary
+from testbed.signals.records import Kind
 
 Tone = Literal["plain", "good", "warn", "bad"]
 

@@ -12,8 +12,8 @@ from textual.containers import Container
 from textual.message import Message
 from textual.notifications import SeverityLevel
 
-from testbed.cli import printable
 from testbed.console.state.desk import Desk
+from testbed.errors import printable
 
 Result = TypeVar("Result")
 

@@ -14,7 +14,7 @@ from testbed.console.views.dashboard import Dashboard
 from testbed.console.widgets.event_log import EventLog
 from testbed.console.widgets.methods import Methods
 from testbed.console.widgets.progress import Progress
-from testbed.summary import Summary
+from testbed.results.summary import Summary
 
 _ENDLESS = 2**31
 

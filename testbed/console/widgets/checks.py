@@ -11,7 +11,7 @@ from calibration.tables import Check
 from testbed.console.palette import AMBER, GREEN, MUTED, RED, plain
 from testbed.console.widgets.panel import Sheet
 from testbed.console.widgets.tables import table
-from testbed.doctor import Finding
+from testbed.experiments.doctor import Finding
 
 _MARKS = {
     "pass": Text("✓ ok", GREEN),

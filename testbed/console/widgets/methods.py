@@ -10,7 +10,7 @@ from rich.text import Text
 from testbed.console.palette import MUTED
 from testbed.console.widgets.panel import Sheet
 from testbed.console.widgets.tables import FIGURES, figures, table
-from testbed.summary import Summary
+from testbed.results.summary import Summary
 
 
 class Methods(Sheet):

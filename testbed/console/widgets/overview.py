@@ -12,7 +12,7 @@ from testbed.console.palette import MUTED, RED, plain
 from testbed.console.state.choices import Choices
 from testbed.console.widgets.panel import Sheet
 from testbed.console.widgets.tables import table
-from testbed.runs import planned_header
+from testbed.engine.starting import planned_header
 
 
 class Overview(Sheet):

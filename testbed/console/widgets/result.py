@@ -8,8 +8,8 @@ from rich.text import Text
 from testbed.console.palette import AMBER, MUTED, RED, plain
 from testbed.console.widgets.panel import Sheet
 from testbed.console.widgets.tables import graded, table
-from testbed.figures_of_merit import PATH_COLUMNS, path_rows, result_rows
-from testbed.summary import Summary
+from testbed.results.summary import Summary
+from testbed.results.wording import PATH_COLUMNS, path_rows, result_rows
 
 _NOT_YET = "The paths, the check on fresh probes and the gain come at the end."
 

@@ -8,8 +8,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from testbed.console.palette import AMBER, GREEN, MUTED, RED, plain
-from testbed.figures_of_merit import in_db
-from testbed.summary import Summary
+from testbed.results.summary import Summary
+from testbed.results.wording import in_db
 
 FIGURES = ("NMSE", "fresh", "gain", "fit")
 

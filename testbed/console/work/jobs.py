@@ -8,21 +8,24 @@ from pathlib import Path
 
 from calibration import format_calibration
 from calibration.tables import Check
-from testbed import calibrating, doctor, rack, resuming, runs
 from testbed.bench.loading import BenchFile
 from testbed.campaign import CampaignResult, run_campaign
 from testbed.console.state.sweep import Sweep
 from testbed.console.work.messages import Hooks
-from testbed.execution import Outcome
-from testbed.outputs import check_output, new_name, write_text
+from testbed.engine.starting import RunRequest
+from testbed.experiments import calibration as calibrating
+from testbed.experiments import doctor, runs
+from testbed.files.outputs import check_output, new_name, write_text
+from testbed.results.outcome import Outcome
+from testbed.rig import rack
 
 
-def run(request: runs.RunRequest, hooks: Hooks) -> Outcome:
+def run(request: RunRequest, hooks: Hooks) -> Outcome:
     return replace(runs.run(request, hooks.observer, hooks.control), analysis=None)
 
 
 def resume(path: Path, hooks: Hooks) -> Outcome:
-    return replace(resuming.resume(path, hooks.observer, hooks.control), analysis=None)
+    return replace(runs.resume(path, hooks.observer, hooks.control), analysis=None)
 
 
 def examine(bench: BenchFile, seed: int, hooks: Hooks) -> list[doctor.Finding]:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from estimators import Measurement
-from testbed.capture.schema import Kind, Row
+from testbed.capture.schema import Row
 from testbed.control import RunControl
-from testbed.links.readings import Reading
+from testbed.signals.readings import Reading
+from testbed.signals.records import Kind
 
 Order = Literal["pause", "proceed", "abort", "done"]  # "done" answers a `Question`
 

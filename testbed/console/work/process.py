@@ -19,8 +19,8 @@ from typing import IO
 from drivers import DeviceError
 from testbed.console.work.messages import Ended, Hooks, Job, Question, Sample
 from testbed.control import RunControl
+from testbed.errors import CheckError
 from testbed.events import Probed, RfChanged
-from testbed.preflight import CheckError
 
 _BATCH_S = 0.1
 

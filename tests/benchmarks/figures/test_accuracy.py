@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from estimators import Network, Plan
-from sims.scene_file import read_scene
+from testbed.files.scenes import read_scene
 from tests.estimators.soundings import FOUR_PATHS, ULA, UPA, line, plane, trial_errors_db
 from tests.estimators.trials import (
     LAB,

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from calibration import format_calibration
-from sims.scene_file import read_scene
 from testbed.bench.catalogue import BUILT_IN
 from testbed.bench.loading import load_bench
-from testbed.calibrating import calibrate
+from testbed.experiments.calibration import calibrate
+from testbed.files.scenes import read_scene
 from tests.testbed.benches import changed, run_on
 
 FIRST_SEED = 7000

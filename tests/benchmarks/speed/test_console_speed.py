@@ -8,7 +8,8 @@ import pytest
 
 from testbed.bench.loading import load_bench
 from testbed.capture.reader import read_capture
-from testbed.runs import RunRequest, run
+from testbed.engine.starting import RunRequest
+from testbed.experiments.runs import run
 from tests.testbed.benches import changed, command, is_off, running_emulators
 from tests.testbed.console.operating import on_terminal, wait_until
 

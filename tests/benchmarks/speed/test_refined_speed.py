@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from estimators import Plan, System
-from sims.scene_file import read_scene
+from testbed.files.scenes import read_scene
 from tests.benchmarks.figures.test_accuracy import CASES, FACTORY, FIRST_SEED
 from tests.estimators.soundings import line, plane
 from tests.estimators.trials import paper_trial, sounded

@@ -11,11 +11,12 @@ import numpy as np
 
 from testbed.bench.loading import load_bench
 from testbed.capture.reader import read_capture
-from testbed.capture.schema import Kind
-from testbed.devices import build_devices
+from testbed.engine.starting import RunRequest
 from testbed.events import Step
-from testbed.links.readings import sent_pilots
-from testbed.runs import RunRequest, run
+from testbed.experiments.runs import run
+from testbed.rig.devices import build_devices
+from testbed.signals.readings import sent_pilots
+from testbed.signals.records import Kind
 from tests.testbed.benches import changed, running_emulators
 
 COMMAND = str(Path(sys.executable).with_name("irs-testbed"))

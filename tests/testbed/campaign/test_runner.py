@@ -14,13 +14,13 @@ from sims.devices.faults import Faults
 from testbed.campaign import PointFinished, PointStarted, run_campaign
 from testbed.campaign.folder import stored_summaries
 from testbed.capture.reader import read_capture
-from testbed.capture.schema import Kind
 from testbed.cli import main
 from testbed.control import RunControl
-from testbed.emulation import scene_of
 from testbed.events import Notice, Probed, RfChanged, Step
-from testbed.station import open_station
-from testbed.truth import embedded_scene
+from testbed.results.truth import embedded_scene
+from testbed.rig.emulation import scene_of
+from testbed.rig.station import open_station
+from testbed.signals.records import Kind
 
 KILLED_IN_THE_SECOND_POINT = """
 import os, signal, sys

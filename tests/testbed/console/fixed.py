@@ -8,12 +8,13 @@ import numpy as np
 from estimators import Array, Measurement, Plan, Probe, System, Weights
 from estimators import Path as Route
 from estimators.spectra import Spectrum
-from testbed.capture.schema import Header, Kind
+from testbed.capture.schema import Header
 from testbed.console.state.insight import Insight
 from testbed.console.state.timeline import Timeline
 from testbed.console.work.messages import Sample
 from testbed.events import Step
-from testbed.summary import bare_summary
+from testbed.results.summary import bare_summary
+from testbed.signals.records import Kind
 
 NOON = datetime(2025, 3, 4, 12).timestamp()
 SYSTEM = System(Array.linear(16), Array.linear(16), Array.planar(16, 16), 2, 2)

@@ -13,7 +13,7 @@ from testbed.bench.loading import load_bench
 from testbed.capture.reader import read_capture
 from testbed.console.state.desk import Desk
 from testbed.console.state.sweep import Sweep
-from testbed.figures_of_merit import in_db, path_rows
+from testbed.results.wording import in_db, path_rows
 from tests.testbed.benches import SMALL, is_off, run_on, small
 from tests.testbed.console.operating import operate
 

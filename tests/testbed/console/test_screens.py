@@ -9,8 +9,8 @@ from testbed.console.app import Console
 from testbed.console.state.archive import Recording
 from testbed.console.state.desk import Desk, Fault, Task
 from testbed.console.state.sweep import Sweep
-from testbed.doctor import Finding
 from testbed.events import DeviceChanged
+from testbed.experiments.doctor import Finding
 from tests.testbed.console.fixed import NOON, summary, timeline
 
 SMALL, LARGE = (80, 24), (160, 50)

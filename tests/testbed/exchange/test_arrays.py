@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 import scipy.io
 
-from sims.inputs import InputError
-from testbed.exchange.files.reading import read_file
+from testbed.errors import InputError
+from testbed.files.data.reading import read_file
 from tests.testbed.exchange import lab
 from tests.testbed.exchange.lab import Cell, Structs
 

@@ -6,15 +6,16 @@ import pytest
 import scipy.io
 import sigmf
 
-from testbed.analysis import analyse_capture
 from testbed.bench.catalogue import BUILT_IN
 from testbed.bench.loading import load_bench
 from testbed.capture.reader import read_capture
 from testbed.capture.writer import new_capture
 from testbed.cli import main
+from testbed.engine.starting import RunRequest
 from testbed.exchange import export_capture
-from testbed.runs import RunRequest, run
-from testbed.truth import embedded_scene, scene_fields
+from testbed.experiments.runs import run
+from testbed.results.analysis import analyse_capture
+from testbed.results.truth import embedded_scene, scene_fields
 
 
 @pytest.fixture(scope="module")

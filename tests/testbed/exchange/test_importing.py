@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from testbed.capture.reader import read_capture
-from testbed.capture.schema import Kind
 from testbed.cli import main
 from testbed.exchange import export_capture
+from testbed.signals.records import Kind
 from tests.testbed.exchange import lab
 
 PITCH = ["--pitch", "20x13mm", "--carrier", "5.53e9"]

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sims.inputs import InputError
+from testbed.bench.surface import SurfaceOptions
+from testbed.errors import InputError
 from testbed.exchange import ImportRequest, import_measurements
-from testbed.exchange.surface import SurfaceOptions
 from tests.testbed.exchange import lab
 from tests.testbed.exchange.lab import table
 

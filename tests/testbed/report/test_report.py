@@ -9,17 +9,19 @@ import pytest
 
 from testbed.bench.loading import load_bench
 from testbed.capture.reader import read_capture
-from testbed.capture.schema import Header, Kind, Row
+from testbed.capture.schema import Header, Row
 from testbed.capture.writer import new_capture
 from testbed.cli import main
 from testbed.control import RunControl
+from testbed.engine.starting import RunRequest
 from testbed.events import Probed, Step
-from testbed.figures_of_merit import path_rows, result_rows
+from testbed.experiments.runs import run
 from testbed.report import channel_figures, pattern_figures, signal_figures, write_report
 from testbed.report.checks import checks_of
 from testbed.report.findings import examine
-from testbed.runs import RunRequest, run
-from testbed.summary import bare_summary
+from testbed.results.summary import bare_summary
+from testbed.results.wording import path_rows, result_rows
+from testbed.signals.records import Kind
 
 AWKWARD = '<script>alert("$x_$")</script> & \x1b[2J'
 

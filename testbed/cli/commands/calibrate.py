@@ -1,0 +1,141 @@
+from __future__ import annotations
+
+import argparse
+import json
+import shlex
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from testbed.cli.commands import options
+
+if TYPE_CHECKING:
+    from calibration import Calibration
+    from testbed.bench.loading import BenchFile
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_bench(parser)
+    parser.add_argument(
+        "--only", nargs="+", metavar="PROCEDURE", help="arrays, surface, noise or power (default: all)"
+    )
+    parser.add_argument(
+        "--touchstone",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="take the surface's states from these files, state 0 first; measure only what --only names",
+    )
+    parser.add_argument(
+        "--parameter", default="S11", metavar="Sij", help="of the Touchstone files (default: S11)"
+    )
+    parser.add_argument(
+        "--keep", type=Path, metavar="FILE", help="take what is not measured from this calibration"
+    )
+    parser.add_argument("--yes", action="store_true", help="do not wait for Enter after each instruction")
+    options.add_seed(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE.json", help="the calibration (default: a new name here)"
+    )
+    options.add_force(parser)
+    options.add_json(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    from datetime import UTC, datetime
+
+    from calibration import Calibration, format_calibration
+    from calibration.touchstone import with_touchstone_states
+    from testbed.bench.loading import load_bench
+    from testbed.bench.wiring import system_of
+    from testbed.cli.terminal.checks import print_checks
+    from testbed.errors import printable
+    from testbed.experiments.calibration import require_match
+    from testbed.files import read_text
+    from testbed.files.calibrations import read_calibration
+    from testbed.files.outputs import check_output, new_name, write_text
+    from testbed.rig.frontend import Frontend
+
+    bench_file = load_bench(args.bench)
+    bench, system = bench_file.bench, system_of(bench_file.bench)
+    out = args.out or new_name(bench.name, ".calibration.json")
+    check_output(out, args.force)
+    calibration = read_calibration(args.keep) if args.keep else Calibration(datetime.now(UTC), bench.carrier)
+    Frontend(system, calibration)
+    require_match(calibration, {}, bench.carrier)
+    states = [(str(path), read_text(path)) for path in args.touchstone or ()]
+    if states:  # a bad file is refused before anything is measured
+        with_touchstone_states(calibration, system, states, args.parameter)
+
+    if args.only or not states:
+        calibration = _measure(args, bench_file, calibration if args.keep else None, out)
+    if states:
+        calibration = with_touchstone_states(calibration, system, states, args.parameter)
+    write_text(out, format_calibration(calibration))
+
+    passed = all(check.passed for check in calibration.checks)
+    if args.json:
+        checks = [asdict(check) | {"passed": check.passed} for check in calibration.checks]
+        print(
+            json.dumps(
+                {"status": "complete" if passed else "failed", "calibration": str(out), "checks": checks}
+            )
+        )
+    else:
+        print_checks(calibration)
+        print(f"\nSaved {printable(out)}. Use it with run --calibration, or as the bench's calibration.file")
+    return 0 if passed else 1
+
+
+def _measure(
+    args: argparse.Namespace, bench_file: BenchFile, keep: Calibration | None, out: Path
+) -> Calibration:
+    from calibration import format_calibration
+    from testbed.cli.terminal.progress import showing_progress
+    from testbed.experiments.calibration import calibrate, procedures_for
+    from testbed.files.outputs import write_text
+
+    planned = args.only or procedures_for(bench_file.bench)
+    remaining = list(planned)
+
+    def save(so_far: Calibration) -> None:
+        write_text(out, format_calibration(so_far))
+        remaining.pop(0)
+
+    try:
+        with showing_progress(live=bench_file.bench.is_emulated) as observer:
+            operator = _tell if args.yes else _ask
+            return calibrate(
+                bench_file,
+                planned,
+                operator=operator,
+                keep=keep,
+                save=save,
+                seed=args.seed,
+                observer=observer,
+            )
+    finally:
+        if 0 < len(remaining) < len(planned):
+            again = [
+                "--bench",
+                args.bench,
+                "--keep",
+                str(out),
+                "--out",
+                str(out),
+                "--force",
+                "--only",
+                *remaining,
+            ]
+            _tell(f"What was measured is saved. To finish, run `irs-testbed calibrate {shlex.join(again)}`")
+
+
+def _tell(instruction: str) -> None:
+    print(f"{instruction}.", file=sys.stderr)
+
+
+def _ask(instruction: str) -> None:
+    print(f"{instruction}. Then press Enter: ", end="", file=sys.stderr, flush=True)
+    if not sys.stdin.readline():
+        raise ValueError("nobody is there to press Enter. Run calibrate in a terminal, or add --yes")

@@ -1,0 +1,78 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from testbed.bench.catalogue import BUILT_IN
+
+if TYPE_CHECKING:
+    from sims.scene import Scene
+    from testbed.bench.loading import BenchFile
+
+METHODS = "refined, adaptive, paper, ls, anm or trice"
+
+
+def add_bench(parser: argparse._ActionsContainer, default: str | None = "paper-ula") -> None:
+    choices = f"a bench file, or one of {', '.join(BUILT_IN)}"
+    parser.add_argument(
+        "--bench",
+        metavar="NAME|FILE",
+        default=default,
+        help=choices + (f" (default: {default})" if default else ""),
+    )
+
+
+def add_seed(
+    parser: argparse._ActionsContainer, purpose: str = "of the probes, and an emulated scene and noise"
+) -> None:
+    parser.add_argument(
+        "--seed",
+        type=_seed,
+        default=0,
+        metavar="N",
+        help=f"{purpose} (default: 0)",
+    )
+
+
+def add_emulation(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scene", type=Path, metavar="FILE", help="a CSV of paths, for an emulated bench")
+    parser.add_argument("--pnr", metavar="DB", help="pilot-to-noise ratio of an emulated bench")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object in place of the summary")
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="overwrite the output if it exists")
+
+
+def emulated_bench(args: argparse.Namespace) -> tuple[BenchFile, Scene | None]:
+    """The bench with `--pnr` applied, and the scene of `--scene`."""
+    from testbed.bench.loading import load_bench
+    from testbed.files.scenes import read_scene
+
+    bench_file = load_bench(args.bench)
+    bench = bench_file.bench
+    if (args.scene or args.pnr is not None) and not bench.is_emulated:
+        raise ValueError(f"--scene and --pnr apply to emulated benches, and {args.bench} has real addresses")
+    if args.pnr is not None and not bench.starts_emulators:
+        raise ValueError("these emulators are running already: give --pnr to irs-testbed emulate")
+    changes: dict[str, Any] = {} if args.pnr is None else {"emulation.pnr": args.pnr}
+    scene = args.scene and read_scene(args.scene)
+    if scene:
+        # What the bench says of the room is of its own scene. But two baselines cannot count paths.
+        if (getattr(args, "method", None) or bench.training.method).lower() not in ("anm", "trice"):
+            changes["training.paths"] = None
+        if scene.hop("tx-rx"):
+            changes["training.static_path"] = True
+    return bench_file.changed(changes), scene
+
+
+def _seed(text: str) -> int:
+    if not text.strip().isdecimal() or int(text) >= 2**32:
+        raise argparse.ArgumentTypeError(f"needs a whole number from 0 to {2**32 - 1}, not {text!r}")
+    return int(text)

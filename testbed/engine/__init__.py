@@ -1,0 +1,1 @@
+"""The open bench: record probes, take out drift, stop safely and resume."""

@@ -1,0 +1,56 @@
+"""The errors that users meet, and the pieces their messages are made of. Light to import."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message is one line: the file, the place and the cause."""
+
+    def __init__(self, message: str) -> None:
+        # Messages quote the input, which must not reach a terminal as control codes.
+        super().__init__(printable(message).replace("\n", "\\n"))
+
+
+class CheckError(Exception):
+    """The devices answer, but the bench cannot give a true result. If it `may_pass`, a run can be resumed."""
+
+    def __init__(self, fault: str, cause: str, remedy: str, may_pass: bool = False) -> None:
+        super().__init__(fault, cause, remedy, may_pass)
+        self.fault, self.cause, self.remedy, self.may_pass = fault, cause, remedy, may_pass
+
+    def __str__(self) -> str:
+        return f"{self.fault}: {self.cause}. {self.remedy}"
+
+
+def printable(text: object) -> str:
+    """Text from a user's file or a device, with nothing in it that a terminal would obey."""
+    return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in str(text))
+
+
+def fold(name: str) -> str:
+    """A name without what people vary freely: letter case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def quoted(value: object) -> str:
+    """A piece of input, short enough for a message."""
+    text = str(value)
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def closest(name: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The choice that `name` is most likely a misspelling of."""
+    import difflib
+
+    folded = {fold(choice): choice for choice in choices}
+    matches = difflib.get_close_matches(fold(name)[:100], folded, n=1, cutoff=cutoff)
+    return folded[matches[0]] if matches else None
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """The next step for an unknown name: the likely one, or else all of them."""
+    known = list(choices)
+    match = closest(name, known)
+    return f"did you mean '{match}'?" if match else f"choose from {', '.join(known)}"

@@ -1,0 +1,135 @@
+"""Text tables whose columns have any names, or none."""
+
+from __future__ import annotations
+
+import csv
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from itertools import groupby, islice, product
+from pathlib import Path
+
+from testbed.errors import InputError, fold
+from testbed.files import Table, read_text
+from testbed.files.data.fields import Column, Sheet
+from testbed.files.data.names import meaning
+from testbed.files.headers import Header, is_comment
+from testbed.files.quantities import plain
+from testbed.files.tables import MAX_BYTES, table_below
+
+MAX_LINES = 1_000_000
+
+_DELIMITERS = "\t;,| "
+_SEARCHED_LINES = 200
+_SHORTEST_RUN = 4
+_DATA = re.compile(r"[\s(\[+-]*[.,]?\d[\d\s.,;+\-eij()\[\]]*|([!#]?0x)?[\da-f]{8,}|true|false", re.IGNORECASE)
+_PATTERN = re.compile(r"0x[\da-f]{2}|[\da-f]{16}", re.IGNORECASE)
+_WHOLE = re.compile(r"[+-]?\d{1,3}([.,]0*)?|[+-]?\d\.\d*e\+0[012]|true|false", re.IGNORECASE)
+
+
+def read_delimited(path: Path, wanted: Collection[str]) -> Sheet:
+    """Columns with no header are named by their number, from 1. One column an element makes one field."""
+    lines = read_text(path, MAX_BYTES).split("\n")
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;|"')]
+    rows = [entry for entry in filled if not is_comment(entry[1])]
+    if not rows:
+        raise InputError(f"{path}: the file is empty")
+    sample = [line for _, line in rows[:: 1 + len(rows) // 20]]
+    widths = {delimiter: _usual_width(sample, delimiter) for delimiter in _DELIMITERS}
+    header = _named_header(filled[:_SEARCHED_LINES], widths, wanted) or _any_header(rows, widths)
+    table = table_below(header, lines, str(path), MAX_LINES)
+    runs = list(_numbered_runs(table))
+    if len(runs) == 1 and len(runs[0].places) == len(table.header):
+        runs = _run_of_states(table)
+    taken = {place for run in runs for place in run.places}
+    singles = [
+        Column(table, name or str(place + 1), [place])
+        for place, name in enumerate(table.header)
+        if place not in taken
+    ]
+    return Sheet(str(path), runs + singles)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = [
+            cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
+    except (csv.Error, StopIteration):
+        return []
+    return cells[: max((place for place, cell in enumerate(cells, 1) if cell), default=0)]
+
+
+def _usual_width(sample: Sequence[str], delimiter: str) -> int:
+    return Counter(len(_cells(line, delimiter)) for line in reversed(sample)).most_common(1)[0][0]
+
+
+def _named_header(
+    top: Sequence[tuple[int, str]], widths: dict[str, int], wanted: Collection[str]
+) -> Header | None:
+    """The line that names the most things we look for. One as wide as the rows beats any title."""
+    given, best, best_score = set(map(fold, wanted)), None, (False, 0, False)
+    for (number, line), delimiter in product(top, _DELIMITERS):
+        cells = _cells(line.lstrip("#%/ ") if is_comment(line) else line, delimiter)
+        names = [cell for cell in set(cells) if not _DATA.fullmatch(cell)]
+        if _PATTERN.search(line) or any(len(cell) > 4 for cell in set(cells) - set(names)):
+            continue  # a row of data, or a setting above the table
+        known = sum(meaning(name) is not None or fold(name) in given for name in names if name)
+        # The last columns, such as one for remarks, may be empty in most rows.
+        wide = len(cells) == widths[delimiter] or (len(cells) > widths[delimiter] and delimiter != " ")
+        fits = wide and (widths[delimiter] > 1 or max(widths.values()) == 1 or known > 1)
+        score = (fits, known, not is_comment(line))
+        # Rows that are wider than their header still get an error that names their line.
+        if known >= (1 if fits else 3) and score > best_score:
+            best, best_score = Header(number, delimiter, tuple(cells), ()), score
+    return best
+
+
+def _any_header(rows: Sequence[tuple[int, str]], widths: dict[str, int]) -> Header:
+    """The last line of names above the first row of data; failing that, numbers."""
+    delimiter = next((each for each in _DELIMITERS if widths[each] > 1), ",")
+    width = max(widths[delimiter], 1)
+    header = Header(rows[0][0] - 1, delimiter, tuple(str(place + 1) for place in range(width)), ())
+    for number, line in islice(rows, _SEARCHED_LINES):
+        cells = _cells(line, delimiter)
+        labels = [cell for cell in cells if cell]
+        counting = len(labels) > _SHORTEST_RUN and labels == list(map(str, range(len(labels))))
+        if len(cells) != width:
+            if not all(_DATA.fullmatch(plain(cell)) for cell in cells):
+                continue
+        elif counting or not any(_DATA.fullmatch(plain(cell)) for cell in cells):
+            header = Header(number, delimiter, tuple(cells), ())
+            continue
+        return header if header.line >= rows[0][0] else Header(number - 1, delimiter, header.names, ())
+    return header
+
+
+def _numbered_runs(table: Table) -> Iterator[Column]:
+    """Columns such as e0 to e255, or r1c1 to r16c16, in the order of their numbers."""
+    families: dict[str, dict[tuple[int, ...], int]] = defaultdict(dict)
+    for place, name in enumerate(table.header):
+        if numbers := tuple(map(int, re.findall(r"\d{1,5}", name))):
+            families[re.sub(r"\d+", "#", name.casefold())].setdefault(numbers, place)
+    for family in families.values():
+        axes = [sorted(set(axis)) for axis in zip(*family, strict=True)]
+        shape = tuple(len(axis) for axis in axes if len(axis) > 1)
+        counted = all(axis[0] <= 1 and axis[-1] - axis[0] == len(axis) - 1 for axis in axes if len(axis) > 1)
+        if len(family) >= _SHORTEST_RUN and counted and math.prod(shape) == len(family):
+            yield _run(table, [family[numbers] for numbers in sorted(family)], shape)
+
+
+def _run_of_states(table: Table) -> list[Column]:
+    """Where names tell nothing apart: the longest run of columns that hold a few small whole numbers."""
+
+    def holds_states(place: int) -> bool:
+        cells = set(table.texts(place))
+        return len(cells) < max(len(table), 3) and all(map(_WHOLE.fullmatch, cells))
+
+    runs = [list(run) for states, run in groupby(range(len(table.header)), holds_states) if states]
+    longest = max(runs, key=len, default=[])
+    return [_run(table, longest, (len(longest),))] if len(longest) >= _SHORTEST_RUN else []
+
+
+def _run(table: Table, places: Sequence[int], shape: tuple[int, ...]) -> Column:
+    return Column(table, f"{table.header[places[0]]}..{table.header[places[-1]]}", places, shape)

@@ -1,0 +1,1 @@
+"""From a capture to an estimate, its checks and their wording. No devices."""

@@ -1,0 +1,37 @@
+"""A capture's summary: as it was stored, or made again from the raw data."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from testbed.capture.reader import Capture, read_capture
+from testbed.errors import CheckError
+from testbed.files.calibrations import read_calibration
+from testbed.results.analysis import analyse_capture
+from testbed.results.summary import Summary, bare_summary, summarise
+
+
+def stored_summary(capture: Capture) -> Summary:
+    bare = bare_summary(capture.status, capture.header, capture.path, capture.kinds)
+    return bare | (capture.result or {}) | {"capture": str(capture.path)}
+
+
+def replay(path: Path, method: str | None = None, calibration_file: Path | None = None) -> Summary:
+    """Estimate again, with another method or calibration if one is given. The capture is only read."""
+    capture, calibration = (
+        read_capture(path),
+        read_calibration(calibration_file) if calibration_file else None,
+    )
+    header = capture.header
+    try:
+        analysis = analyse_capture(capture, method, calibration)
+    except CheckError as error:
+        return bare_summary("failed", header, path, capture.kinds) | {"error": str(error)}
+    summary = summarise(capture.status, analysis, path)
+    if analysis.calibration and header.bench:
+        bench = header.bench.bench
+        age = bench.calibration.max_age_days
+        summary["warnings"][:0] = analysis.calibration.doubts(
+            header.devices, bench.carrier, age, header.created
+        )
+    return summary

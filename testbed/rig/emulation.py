@@ -1,0 +1,118 @@
+"""What stands behind a bench's "emulated" addresses: its scene, and the devices to serve."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from sims.devices.spec import BeamformerSpec, BenchSpec, RadioSpec, Shifter, SurfaceSpec
+from sims.scene import Grid, Scene, placed_scene, random_scene, static_rays
+from sims.studies.direct import grid_of
+from testbed.bench import wiring
+from testbed.bench.loading import BenchFile
+from testbed.bench.schema import Bench, SideName
+from testbed.errors import InputError
+from testbed.files.scenes import read_scene
+from testbed.signals.readings import PILOT_RMS
+
+_ECHOES = 3
+_SIDES: tuple[SideName, ...] = ("tx", "rx")
+
+
+def grids_of(bench: Bench) -> tuple[Grid, Grid, Grid]:
+    """TX, RX and the surface."""
+    tx, rx = (grid_of(wiring.antenna_array(bench, side)) for side in _SIDES)
+    return tx, rx, grid_of(wiring.surface_array(bench))
+
+
+def scene_of(bench_file: BenchFile, seed: int) -> Scene:
+    """The bench's scene file, or its positions, or else paths drawn as in the paper; then its echoes."""
+    bench = bench_file.bench
+    emulation, (tx, rx, irs) = bench.emulation, grids_of(bench)
+    rng = np.random.default_rng([seed, 1])
+    if emulation.scene:
+        scene = read_scene(bench_file.beside(emulation.scene))
+    elif emulation.tx_position and emulation.rx_position:
+        scene = placed_scene(emulation.tx_position, emulation.rx_position, bench.carrier)
+    else:
+        scene = random_scene(emulation.paths, tx, rx, irs, rng)
+    if emulation.static is None:
+        return scene
+    switched = irs.size * float(np.var(wiring.nominal_states(bench)))
+    return Scene(scene.rays + static_rays(_ECHOES, switched * 10 ** (emulation.static / 10), tx, rx, rng))
+
+
+def spec_of(bench_file: BenchFile, scene: Scene, seed: int) -> BenchSpec:
+    bench = bench_file.bench
+    return BenchSpec(
+        scene,
+        *grids_of(bench),
+        carrier_hz=bench.carrier,
+        surface=_surface(bench),
+        radios=_radios(bench),
+        beamformers=tuple(filter(None, (_beamformer(bench, side) for side in _SIDES))),
+        vna=bench.vna.model if bench.vna else None,
+        generator_hz=bench.generator.frequency if bench.generator else None,
+        supply_volts=bench.supply.voltage if bench.supply else None,
+        supply_channel=bench.supply.channel if bench.supply else 1,
+        analyser=bench.analyser is not None,
+        loss_db=bench.loss_db,
+        antenna_noise=_antenna_noise(bench_file),
+        impairments=bench.emulation.impairments,
+        faults=bench.emulation.faults,
+        seed=seed,
+        hardware_seed=bench.emulation.hardware_seed,
+    )
+
+
+def _antenna_noise(bench_file: BenchFile) -> float:
+    """The noise that gives the PNR at the file's own TX level, so that a sweep of power changes the PNR."""
+    noise_var = 10 ** (-bench_file.bench.emulation.pnr / 10)
+    written = bench_file.written
+    if written.vna:
+        return noise_var * 10 ** ((written.vna.power - written.loss_db) / 10) * 1e3 / written.vna.bandwidth
+    assert written.radio is not None
+    pilot_energy = len(written.tx.channels) * written.radio.samples * PILOT_RMS**2
+    return noise_var * pilot_energy * 10 ** ((written.radio.tx_gain - written.loss_db) / 10)
+
+
+def _surface(bench: Bench) -> SurfaceSpec:
+    irs, lines = bench.irs, wiring.control_lines(bench)
+    boards = len(bench.board_names)
+    if wiring.is_opensourceris(bench):
+        return SurfaceSpec("opensourceris", tuple(lines.tolist()), boards=boards)
+    if irs.model != "irs-board":
+        raise InputError(f"irs.model: only irs-board and opensourceris can be emulated, not {irs.model!r}")
+    states = len(wiring.nominal_states(bench))
+    bits = int(math.log2(states))
+    if states - 2**bits > 1:
+        raise InputError(
+            f"irs.states: an emulated board has a power of two of them, or one more, not {states}"
+        )
+    shape = ((int(lines.max()) + 1) // boards, 1)
+    return SurfaceSpec("irs-board", tuple(lines.tolist()), shape, boards, bits, states > 2**bits)
+
+
+def _radios(bench: Bench) -> tuple[RadioSpec, ...]:
+    if bench.radio is None:
+        return ()
+    receiving = bench.rx.channels, bench.rx.reference_channel
+    if bench.rx_radio is None:
+        return (RadioSpec("radio", bench.radio.model, bench.tx.channels, *receiving),)
+    return (
+        RadioSpec("radio", bench.radio.model, bench.tx.channels),
+        RadioSpec("rx_radio", bench.rx_radio.model, (), *receiving),
+    )
+
+
+def _beamformer(bench: Bench, side: Literal["tx", "rx"]) -> BeamformerSpec | None:
+    network = bench.side(side).network
+    if network is None:
+        return None
+    listed = wiring.shifters(bench, side) if network.model == "adar1000" else []
+    shifters = tuple(Shifter(*entry) for entry in listed)
+    return BeamformerSpec(
+        f"{side}_network", side, network.model, shifters, mirrored=network.model == "cn0566"
+    )

@@ -1,0 +1,165 @@
+"""Links through the drivers: pilots between radios, or sweeps of a network analyser."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers import Beamformer, DeviceError, NetworkAnalyser, Radio
+from drivers.roles import Integers
+from estimators.arrays import Complex
+from estimators.pilots import make_pilots
+from estimators.traces import trace_noise
+from testbed.bench.schema import Bench
+from testbed.rig.boards import Boards
+from testbed.rig.rack import Rack
+from testbed.signals.readings import PILOT_RMS, RawKind, Reading, Shot, demodulator, sent_pilots
+from testbed.signals.records import Setting
+
+MOST_BACKOFF = 5  # beyond it, rounding to DAC counts makes the chains' pilots leak into each other
+_NOISE_POINTS = 400  # repeated, to know a sweep's noise within 5%
+
+
+class WiredLink(ABC):
+    """What both kinds of link do before a capture: steer the networks, set the surface, and wait."""
+
+    raw_kind: RawKind
+    pilots: Complex | None = None
+
+    def __init__(self, bench: Bench, rack: Rack, dwell_s: float) -> None:
+        self.bench, self.rack, self.dwell_s = bench, rack, dwell_s
+        self._boards = Boards(bench, rack)
+        self._demodulate = demodulator(bench, self.raw_kind, self.pilots)
+
+    @property
+    def breaks(self) -> int:
+        return sum(self.rack.reconnections[name] for name in ("radio", "rx_radio", "vna", "rx_network"))
+
+    @abstractmethod
+    def switch_on(self) -> None: ...
+
+    @abstractmethod
+    def acquire(self, setting: Setting) -> tuple[Shot, Reading]: ...
+
+    def acquire_once(self, setting: Setting) -> tuple[Shot, Reading]:
+        """A single capture, at the level of the last one."""
+        return self.acquire(setting)
+
+    def show(self, states: Integers) -> None:
+        self._boards.show(states)
+
+    def _capture(self, setting: Setting, read: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+        devices = self.rack.devices
+        steps = self._boards.steps(setting.states)
+        for name, codes in (("tx_network", setting.tx_codes), ("rx_network", setting.rx_codes)):
+            if name in devices:
+                steps.append(partial(cast(Beamformer, devices[name]).steer, codes))
+
+        def capture() -> NDArray[Any]:
+            self.rack.together(steps)
+            self.rack.wait(self.dwell_s)
+            return read()
+
+        return self.rack.attempt(capture)
+
+
+class RadioLink(WiredLink):
+    """Gains stay fixed through a run, since they turn the phase. A probe that would clip is sent with
+    smaller pilots instead."""
+
+    raw_kind: RawKind = "iq"
+    pilots: Complex
+
+    def __init__(self, bench: Bench, rack: Rack, dwell_s: float, pilots: Complex | None = None) -> None:
+        assert bench.radio is not None
+        self.pilots = make_pilots(len(bench.tx.channels), PILOT_RMS) if pilots is None else pilots
+        super().__init__(bench, rack, dwell_s)
+        self._radio = bench.radio
+        self.transmitter = cast(Radio, rack.devices["radio"])
+        self.receiver = cast(Radio, rack.devices.get("rx_radio", self.transmitter))
+        self.tx_gain_db = bench.radio.tx_gain
+        self.rx_gain_db = 30.0 if bench.radio.rx_gain is None else bench.radio.rx_gain
+        self._backoff = 0
+        self._ceiling = 1.0  # lowered if the front end is seen to clip before the ADC does
+
+    def switch_on(self) -> None:
+        radios = {radio.name: radio for radio in (self.receiver, self.transmitter)}
+        self.rack.switch_on({name: partial(self._start, radio) for name, radio in radios.items()})
+
+    def set_gains(self, tx_gain_db: float, rx_gain_db: float) -> None:
+        self.tx_gain_db, self.rx_gain_db = tx_gain_db, rx_gain_db
+        self.rack.attempt(lambda: self.transmitter.set_tx_gain(tx_gain_db))
+        self.rack.attempt(lambda: self.receiver.set_rx_gain(rx_gain_db))
+
+    def acquire(self, setting: Setting) -> tuple[Shot, Reading]:
+        shot, reading = self.acquire_at(setting, self._backoff)
+        assert reading.peak is not None
+        spare = math.floor(math.log2(0.9 * self._ceiling / max(reading.peak, 1e-3)))
+        if self._backoff and spare > 0 and not reading.clipped:
+            shot, reading = self.acquire_at(setting, max(self._backoff - spare, 0))
+        while reading.clipped and self._backoff < MOST_BACKOFF:
+            self._ceiling = min(self._ceiling, reading.peak or 1.0)
+            shot, reading = self.acquire_at(setting, self._backoff + 1)
+        return shot, reading
+
+    def acquire_once(self, setting: Setting) -> tuple[Shot, Reading]:
+        return self.acquire_at(setting, self._backoff)
+
+    def acquire_at(self, setting: Setting, backoff: int) -> tuple[Shot, Reading]:
+        if backoff != self._backoff:
+            self._backoff = backoff
+            self.rack.attempt(self._transmit)
+        shot = Shot(self._capture(setting, self.receiver.receive), self.tx_gain_db, self.rx_gain_db, backoff)
+        return shot, self._demodulate(shot)
+
+    def _start(self, radio: Radio) -> None:
+        radio.tune(self.bench.radio_hz, self._radio.sample_rate, self._radio.samples)
+        if radio is self.receiver:
+            radio.set_rx_gain(self.rx_gain_db)
+        if radio is self.transmitter:
+            radio.set_tx_gain(self.tx_gain_db)
+            self._transmit()
+
+    def _transmit(self) -> None:
+        self.transmitter.transmit(sent_pilots(self.pilots, self._backoff))
+
+
+class VnaLink(WiredLink):
+    raw_kind: RawKind = "trace"
+
+    def __init__(self, bench: Bench, rack: Rack, dwell_s: float) -> None:
+        super().__init__(bench, rack, dwell_s)
+        assert bench.vna is not None
+        self._sweep, self._noise = bench.vna, 0.0
+        self._vna = cast(NetworkAnalyser, rack.devices["vna"])
+
+    def switch_on(self) -> None:
+        sweep, carrier = self._sweep, self.bench.carrier
+        band = (carrier - sweep.span / 2, carrier + sweep.span / 2)
+        self.rack.switch_on(
+            {"vna": partial(self._vna.configure, *band, sweep.points, sweep.bandwidth, sweep.power)}
+        )
+        sweeps = 2 + _NOISE_POINTS // sweep.points
+        self._noise = trace_noise(np.array([self.rack.attempt(self._read) for _ in range(sweeps)]))
+
+    def acquire(self, setting: Setting) -> tuple[Shot, Reading]:
+        shot = Shot(self._capture(setting, self._read), self._sweep.power, trace_noise=self._noise)
+        return shot, self._demodulate(shot)
+
+    def _read(self) -> Complex:
+        trace = self._vna.sweep()
+        if not np.isfinite(trace).all():
+            raise DeviceError(
+                self._vna.name, self._vna.address, "its trace holds values that are not numbers"
+            )
+        return trace
+
+
+def wired_link(bench: Bench, rack: Rack, dwell_s: float, pilots: Complex | None = None) -> WiredLink:
+    return VnaLink(bench, rack, dwell_s) if bench.vna else RadioLink(bench, rack, dwell_s, pilots)

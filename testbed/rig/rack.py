@@ -1,0 +1,246 @@
+"""A bench's open devices: retry what may pass, and turn everything off however the work ends."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import TypeVar, cast
+
+from drivers import Device, DeviceError, Source, Supply
+from testbed.bench.schema import Bench
+from testbed.control import RunControl
+from testbed.events import DeviceChanged, Notice, Observer, RfChanged, ignore
+from testbed.rig.devices import build_devices
+from testbed.rig.dispatch import Dispatcher
+from testbed.rig.left_on import is_noted_on, note_off, note_on
+from testbed.rig.locks import device_key, exclusive
+
+Result = TypeVar("Result")
+
+TRIES = 5
+_TRIES_WHILE_GONE = 9  # five seconds, in which a USB device that restarted comes back
+_LASTING = ("wrong device", "missing channel")
+_RADIATORS = ("radio", "vna", "generator")
+_SWITCHED = (*_RADIATORS, "supply")
+
+
+class Rack:
+    def __init__(
+        self, bench: Bench, devices: dict[str, Device], observer: Observer, control: RunControl
+    ) -> None:
+        self.devices = devices
+        self.reconnections: Counter[str] = Counter()
+        self.unsafe: list[str] = []  # why a device may still be on
+        self._bench, self._observer, self._control = bench, observer, control
+        self._wanted: list[str] = []
+        self._connected: set[str] = set()
+        self._reached: list[str] = []
+        self._setups: dict[str, Callable[[], None]] = {}
+        self._ready: set[str] = set()
+        self._safe = False
+        self._lock = threading.RLock()
+        self._dispatcher = Dispatcher()
+
+    def open(self, *names: str) -> None:
+        """Connect to these devices, or else to all. One that fails is given up."""
+        for name in names or self.devices:
+            self._wanted.append(name)
+            try:
+                self.attempt(lambda: None)
+            except DeviceError:
+                self._wanted.remove(name)
+                raise
+
+    def identities(self) -> dict[str, dict[str, str]]:
+        return {name: self.devices[name].identity() for name in self._reached}
+
+    def switch_on(self, setups: Mapping[str, Callable[[], None]]) -> None:
+        """Power the surface and the converters, then run `setups`, now and after each reconnection."""
+        supply, generator = self._bench.supply, self._bench.generator
+        if supply:
+            bias = cast(Supply, self.devices["supply"])
+            self._setups["supply"] = partial(bias.power, supply.voltage, supply.current_limit)
+        if generator:
+            source = cast(Source, self.devices["generator"])
+            self._setups["generator"] = partial(source.emit, generator.frequency, generator.power)
+        self._setups |= setups
+        self._ready -= self._setups.keys()
+        self._control.stop_if_aborted()
+        note_on(self._bench)
+        self._observer(RfChanged("on"))
+        self.attempt(lambda: None)
+
+    def attempt(self, action: Callable[[], Result]) -> Result:
+        """Carry out an exchange, reconnecting and trying again after a fault that may pass."""
+        failures: Counter[str] = Counter()
+        while True:
+            with self._lock, self._control.shielded():
+                self._control.stop_if_aborted()
+                try:
+                    self._restore()
+                    return action()
+                except DeviceError as error:
+                    failures[error.name] += 1
+                    self._give_up_or_drop(error, failures[error.name])
+            time.sleep(0.01 * 2 ** max(failures.values()))
+
+    def wait(self, seconds: float) -> None:
+        """Sleep inside an `attempt`, but not past an abort."""
+        until = time.monotonic() + seconds
+        while (left := until - time.monotonic()) > 0:
+            self._control.stop_if_aborted()
+            time.sleep(min(left, 0.05))
+
+    def together(self, steps: Sequence[Callable[[], None]]) -> None:
+        """Run steps on different devices, inside an `attempt`."""
+        failed = self._dispatcher.run(steps)
+        for error in failed:
+            if isinstance(error, DeviceError):
+                self._disconnect(error.name)
+        if failed:
+            raise failed[0]
+
+    def make_safe(self, even_unreached: bool = False) -> None:
+        """Turn the devices off, what radiates first. One failure does not stop the rest.
+
+        Those that were never reached are tried too if a killed run has left this bench on.
+        """
+        with self._lock:
+            if self._safe:
+                return
+            if even_unreached or is_noted_on(self._bench):
+                self._reached += [
+                    name for name in self.devices if name in _SWITCHED and name not in self._reached
+                ]
+            backward = self._reached[::-1]
+            for name in sorted(backward, key=lambda name: name not in _RADIATORS):
+                self._turn_off(name)
+            self._safe = True
+            if self.surely_off:
+                note_off(self._bench)
+            self._observer(RfChanged("unknown" if self.unsafe else "off"))
+
+    @property
+    def surely_off(self) -> bool:
+        """Whether all that the bench can switch on has been turned off."""
+        untouched = set(_SWITCHED) & self._bench.addresses.keys() - set(self._reached)
+        return self._safe and not self.unsafe and (not untouched or self._bench.starts_emulators)
+
+    def close(self, even_unreached: bool = False) -> None:
+        with self._control.shielded(), self._lock:
+            self.make_safe(even_unreached)
+            for name in reversed(self._reached):
+                if name in self._connected:
+                    self._disconnect(name)
+                    self._observer(DeviceChanged(name, self.devices[name].address, "closed"))
+            self._dispatcher.close()
+
+    def _restore(self) -> None:
+        for name in self._wanted:
+            device = self.devices[name]
+            if name not in self._connected:
+                device.open()
+                self._connected.add(name)
+                if name in self._reached:
+                    self.reconnections[name] += 1
+                else:
+                    self._reached.append(name)
+                self._observer(
+                    DeviceChanged(name, device.address, "ready", device.identity().get("model", ""))
+                )
+            if name in self._setups and name not in self._ready:
+                self._setups[name]()
+                self._ready.add(name)
+
+    def _give_up_or_drop(self, error: DeviceError, failures: int) -> None:
+        self._disconnect(error.name)
+        gone = error.problem == "unreachable" and error.name in self._reached
+        if error.problem in _LASTING or failures >= (_TRIES_WHILE_GONE if gone else TRIES):
+            self._observer(DeviceChanged(error.name, error.address, "failed", error.cause))
+            raise error
+        self._observer(DeviceChanged(error.name, error.address, "retrying", error.cause))
+        if error.name in self._reached:
+            self._observer(Notice(f"{error}; reconnecting"))
+
+    def _disconnect(self, name: str) -> None:
+        self._connected.discard(name)
+        self._ready.discard(name)
+        with suppress(Exception):  # a plug-in's close may break its promise
+            self.devices[name].close()
+
+    def _turn_off(self, name: str) -> None:
+        device = self.devices[name]
+        matters = name in _SWITCHED
+        for tries_left in reversed(range(TRIES if matters else 1)):
+            try:
+                if name not in self._connected:
+                    if not matters:
+                        return
+                    device.open()
+                    self._connected.add(name)
+                device.make_safe()
+                return
+            except Exception as error:
+                self._disconnect(name)
+                if tries_left:
+                    time.sleep(0.8 / 2**tries_left)
+                elif matters:
+                    self.unsafe.append(f"{name} may still be on: {error}")
+
+
+@contextmanager
+def locked_rack(
+    bench: Bench, addresses: Mapping[str, str], observer: Observer, control: RunControl
+) -> Iterator[Rack]:
+    """A rack that no other run is using. Leaving it turns RF off."""
+    rack = Rack(bench, build_devices(bench, addresses), observer, control)
+    with ExitStack() as locks:
+        for key, name in {device_key(address): name for name, address in addresses.items()}.items():
+            busy = DeviceError(name, addresses[name], "another irs-testbed is using it", "refused")
+            locks.enter_context(exclusive(key, busy))
+        control.when_aborted(rack.make_safe)
+        try:
+            try:
+                yield rack
+            finally:
+                rack.close()
+        finally:
+            rack.close()  # again, in case the run's one interrupt came just before the first
+            control.when_aborted(None)
+
+
+@contextmanager
+def safe_rack(
+    bench: Bench, addresses: Mapping[str, str], observer: Observer, control: RunControl
+) -> Iterator[Rack]:
+    """As `locked_rack`, for work that must not go on, or end quietly, while a device may still be on."""
+    rack = None
+    try:
+        with locked_rack(bench, addresses, observer, control) as rack:
+            yield rack
+    finally:
+        if rack and rack.unsafe:
+            raise DeviceError("bench", bench.name, unsafe_warning(rack.unsafe), "refused")
+
+
+def unsafe_warning(unsafe: Sequence[str]) -> str:
+    return f"{'; '.join(unsafe)}. Turn it off by hand, or run: irs-testbed off"
+
+
+def turn_off(bench: Bench, observer: Observer = ignore) -> list[str]:
+    """Turn off what a killed run left on, and return why any device may still be on.
+
+    No lock is taken: turning RF off must work even while another run holds the bench.
+    """
+    addresses = {name: address for name, address in bench.addresses.items() if name in _SWITCHED}
+    control = RunControl()
+    rack = Rack(bench, build_devices(bench, addresses), observer, control)
+    with control.catching_signals():
+        rack.close(even_unreached=True)
+    if bench.is_emulated:  # emulators that no longer answer have stopped
+        note_off(bench)
+    return rack.unsafe

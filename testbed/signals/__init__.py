@@ -1,0 +1,1 @@
+"""From raw samples to readings, and the drift between them."""
