@@ -38,7 +38,7 @@ def test_a_capture_holds_what_a_replay_and_a_reader_need(original):
     assert set(header.devices) == {"supply", "radio", "generator", "rx_network", "irs"}
     assert header.software["numpy"] == np.__version__
     with h5py.File(original) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert all(dataset.chunks is None for dataset in file["probes"].values())
         assert (np.diff(file["probes/time"][: recorded_rows(original)]) > 0).all()
 
@@ -83,7 +83,7 @@ def edit(name, index, value):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 def linked_elsewhere(path):
@@ -99,7 +99,7 @@ def linked_elsewhere(path):
         (lambda path: path.write_bytes(b""), "not an HDF5 file"),
         (lambda path: path.unlink(), "no such file"),
         (lambda path: h5py.File(path, "w").close(), "not a capture"),
-        (newer, "version 2 is newer"),
+        (newer, "version 3 is newer"),
         (edit("probes/iq", (7, 0, 5, 0), 2001), "probe 7 fails its checksum"),
         (edit("probes/observation", (9, 0), np.nan), "probe 9 holds NaN"),
         (edit("probes/done", 5, 0), "probe 5 is missing"),
