@@ -24,6 +24,19 @@ class CheckError(Exception):
         return f"{self.fault}: {self.cause}. {self.remedy}"
 
 
+class ExistsError(ValueError):
+    """The command line words it with its own option, `--force`."""
+
+    def __init__(self, path: object) -> None:
+        super().__init__(path)
+
+    def __str__(self) -> str:
+        return self.worded("pass overwrite=True")
+
+    def worded(self, how: str) -> str:
+        return f"{self.args[0]} exists already. Choose another name, or {how} to overwrite it"
+
+
 def printable(text: object) -> str:
     """Text from a user's file or a device, with nothing in it that a terminal would obey."""
     return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in str(text))

@@ -4,10 +4,18 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    StringConstraints,
+)
 
 from sims.devices.faults import Faults
 from sims.impairments import Impairments
+from testbed.bench.directions import Direction, parse_direction
 from testbed.files.documents import (
     Amperes,
     Dbm,
@@ -66,6 +74,7 @@ Spacing = Annotated[tuple[Wavelengths, Wavelengths], BeforeValidator(_both_axes)
 Length = Annotated[Metres, Field(gt=0, le=10)]
 Pitch = Annotated[tuple[Length, Length], BeforeValidator(_both_axes)]
 Position = tuple[Annotated[Metres, Field(gt=0)], Metres, Metres]
+Bearing = Annotated[Direction, PlainValidator(parse_direction), PlainSerializer(str)]
 PathCounts = tuple[Annotated[int, Field(ge=1, le=32)], Annotated[int, Field(ge=1, le=32)]]
 RadioModel = Literal["ad9361", "pluto", "fmcomms5"]
 
@@ -133,6 +142,8 @@ class Irs(Section):
     control: Literal["element", "row", "column"] = "element"
     dwell: Annotated[Milliseconds, Field(ge=0, le=60_000)] | None = None
     options: dict[str, Any] = Field(default_factory=dict)
+    source: Bearing | None = None
+    to: Bearing | None = None
 
 
 class Instrument(Section):
@@ -175,6 +186,7 @@ class Training(Section):
     l_shape: tuple[Count, Count] | None = None
     smoothing: bool = True
     target_nmse: Level | None = None
+    objective: Literal["power", "null"] = "power"
     static_path: bool = True
     model_error: Annotated[float, Field(ge=0, le=1)] = 0.0
     reference_every: Annotated[Count | None, BeforeValidator(_auto)] = None

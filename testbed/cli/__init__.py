@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 
-from testbed.errors import CheckError, printable
+from testbed.errors import CheckError, ExistsError, printable
 
 COMMANDS = {
     "run": "sound a bench's channel, estimate it, check the estimate and write a capture",
@@ -62,6 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except OSError as error:
         return _complain(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
+    except ExistsError as error:
+        return _complain(error.worded("add --force"), 2)
     except ValueError as error:
         return _complain(str(error), 2)
     except MemoryError:

@@ -4,27 +4,45 @@ from __future__ import annotations
 
 import csv
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
+from testbed.errors import ExistsError
+
 CAPTURE_FORMAT = "irs-testbed capture"  # the `format` attribute by which our own HDF5 files are known
+_EXPORTED = (".mat", ".npz", ".csv", ".sigmf")
+_OTHER_FORMATS = (".toml", ".json", ".txt", ".tsv", ".npy", ".xlsx", ".html", ".png", ".pdf", ".svg", ".py")
 
 
-def check_output(path: Path, overwrite: bool) -> None:
-    """Refuse a name that could not, or should not, be written."""
+def check_output(path: Path, overwrite: bool, inputs: Iterable[str | Path | None] = ()) -> None:
+    """Refuse a name that could not, or should not, be written. No option overwrites one of the `inputs`."""
     if path.is_dir():
         raise ValueError(f"{path} is a folder. Give the name of a file")
     if not path.parent.is_dir():
         raise ValueError(f"{path}: there is no folder {path.parent}")
     if not os.access(path.parent, os.W_OK):
-        raise ValueError(f"{path}: no permission to write in {path.parent}")
-    if path.exists() and not overwrite:
-        raise ValueError(f"{path} exists already. Choose another name, or add --force to overwrite it")
-    if path.exists() and not path.is_file():
+        raise ValueError(f"{path}: no permission to write in {path.parent.resolve()}")
+    if not path.exists():
+        return
+    if any(each and Path(each).exists() and path.samefile(each) for each in inputs):
+        raise ValueError(f"{path} is one of the files that this reads. Choose another name")
+    if not overwrite:
+        raise ExistsError(path)
+    if not path.is_file():
         raise ValueError(f"{path} is not an ordinary file")
+
+
+def check_capture_name(path: Path) -> None:
+    """Other programs go by a file's ending, so a capture must not have another format's."""
+    if (ending := path.suffix.lower()) in _EXPORTED:
+        capture = path.with_suffix(".h5")
+        then = f"irs-testbed export {capture} {path}"
+        raise ValueError(f"{path}: a capture is an HDF5 file. Name it {capture}, and then run: {then}")
+    if ending in _OTHER_FORMATS:
+        raise ValueError(f"{path}: a capture is an HDF5 file. Name it {path.with_suffix('.h5')}")
 
 
 @contextmanager

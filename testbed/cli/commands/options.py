@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,13 +17,46 @@ METHODS = "refined, adaptive, paper, ls, anm or trice"
 
 
 def add_bench(parser: argparse._ActionsContainer, default: str | None = "paper-ula") -> None:
-    choices = f"a bench file, or one of {', '.join(BUILT_IN)}"
+    """`--bench`, which is also taken as a plain argument unless the command has another."""
+    choices = f"a bench file, or one of {', '.join(BUILT_IN)}" + (f" (default: {default})" if default else "")
+    if plain := all(action.option_strings for action in parser._actions):
+        parser.add_argument(
+            "bench", nargs="?", action=_Once, default=argparse.SUPPRESS, metavar="BENCH", help=choices
+        )
+    described = "the same as BENCH" if plain else choices
+    parser.add_argument("--bench", action=_Once, default=default, metavar="NAME|FILE", help=described)
+
+
+class _Once(argparse.Action):
+    """An argument with two spellings, of which only one may be used."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, args: argparse.Namespace, value: object, _: str | None = None
+    ) -> None:
+        given = vars(args).setdefault("given", {})
+        if given.setdefault(self.dest, value) != value:
+            parser.error(f"{self.dest} is given twice, as {given[self.dest]} and as {value}")
+        setattr(args, self.dest, value)
+
+
+def add_paths(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
-        "--bench",
-        metavar="NAME|FILE",
-        default=default,
-        help=choices + (f" (default: {default})" if default else ""),
+        "--paths", metavar="F,G", help="how many paths lead to and from the surface, such as 2,2; or auto"
     )
+
+
+def path_counts(text: str) -> tuple[int, int] | None:
+    """None for `auto`."""
+    counts = re.fullmatch(r"\s*[\[(]?(\d+)\s*[,xX× ]\s*(\d+)[\])]?\s*", text)
+    if not counts and text.strip().lower() != "auto":
+        raise ValueError(f"--paths needs two counts, such as 2,2, or auto; not {text!r}")
+    return (int(counts[1]), int(counts[2])) if counts else None
+
+
+def add_dry_run(
+    parser: argparse.ArgumentParser, purpose: str = "check and show the plan, and do nothing"
+) -> None:
+    parser.add_argument("--dry-run", action="store_true", help=purpose)
 
 
 def add_seed(
@@ -67,6 +101,7 @@ def emulated_bench(args: argparse.Namespace) -> tuple[BenchFile, Scene | None]:
         # What the bench says of the room is of its own scene. But two baselines cannot count paths.
         if (getattr(args, "method", None) or bench.training.method).lower() not in ("anm", "trice"):
             changes["training.paths"] = None
+        changes |= {f"irs.{end}": None for end in ("source", "to") if getattr(bench.irs, end)}
         if scene.hop("tx-rx"):
             changes["training.static_path"] = True
     return bench_file.changed(changes), scene

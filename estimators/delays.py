@@ -1,0 +1,157 @@
+"""Use a whole sweep for the response at one of its frequencies, by finding the delays that it is made of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from estimators.arrays import Complex, Real
+
+FEWEST_SWEEPS = 8  # with fewer patterns, a delay that none of them excites could be missed
+
+_FEWEST_POINTS = 8  # with fewer, noise cannot be told from a rich channel
+_MOST_SWEEPS = 256  # more find nothing that would matter beside the noise of one
+_MOST_DELAYS = 24  # what is left beyond these is taken by its singular vectors
+_OVERSAMPLING = 8  # of the grid of delays, so that a parabola through three of its points finds a peak
+_FALSE_ALARM = 8.0  # -ln of the chance that noise alone gives a delay
+_EDGE_MARGIN = 1.3  # over the largest singular value that noise gives, which scatters in small matrices
+_ROUNDING = 1e-20  # of the power: what noiseless data leave
+_LEAST_REPORTED = 0.01  # of the switched power
+
+
+@dataclass(frozen=True, eq=False)
+class Focus:
+    """`traces @ weights` is the response at the point nearest to offset zero, with less noise.
+
+    That noise is `‖weights‖²` times the noise of one point. `delays_s` are those of the signal that the
+    surface switches, strongest first, cables included. With none found, the one point is used alone.
+    """
+
+    weights: Complex
+    delays_s: tuple[float, ...] = ()
+
+
+def whole_trace(traces: ArrayLike, offsets_hz: ArrayLike) -> Focus:
+    """Find the surface's delays from how `(sweeps, points)` traces change with the pattern.
+
+    Every trace lies in the span of the mean trace and a vector `exp(-2πj·offsets·delay)` for each delay.
+    Projecting onto that span keeps the signal whole, and leaves about `(delays + 1) / points` of the noise.
+    The points must lie on an even grid, in which there may be gaps.
+    """
+    offsets, sweeps = np.asarray(offsets_hz, np.float64), np.asarray(traces)
+    centre = int(np.abs(offsets).argmin())
+    alone = Focus((np.arange(len(offsets)) == centre).astype(np.complex128))
+    if len(sweeps) < FEWEST_SWEEPS or len(offsets) < _FEWEST_POINTS or not (grid := _even_grid(offsets)):
+        return alone
+    (places, step_hz), sweeps = grid, sweeps[:: -(-len(sweeps) // _MOST_SWEEPS)].astype(np.complex128)
+    mean = sweeps.mean(axis=0)
+    changes = sweeps - mean
+    turns, drifts = _pursue_delays(changes, mean, places)
+    if not turns:
+        return alone
+
+    found = np.column_stack([_vectors(places, turns), *[mean] * drifts])
+    span = np.column_stack([found, _structure_left(_off(changes, found))])
+    noise = _power(_off(changes, span)) / (len(sweeps) - 1)
+    if _power(_off(mean[None], span)) > 2 * noise / len(sweeps):  # the mean holds echoes, not noise alone
+        span = np.column_stack([span, mean])
+    basis = _basis(span)
+    return Focus(basis[centre] @ basis.conj().T, _reported(changes, found, turns, places, step_hz))
+
+
+def _even_grid(offsets: Real) -> tuple[NDArray[np.intp], float] | None:
+    """Each point's place on the grid, and the grid's step."""
+    gaps = np.diff(np.sort(offsets))
+    if not gaps.min() > 0 or np.ptp(offsets) > 4 * len(offsets) * gaps.min():
+        return None
+    step = float(np.ptp(offsets) / np.rint(gaps / gaps.min()).sum())
+    places = (offsets - offsets.min()) / step
+    return (
+        (np.rint(places).astype(np.intp), step) if np.allclose(places, np.rint(places), atol=0.02) else None
+    )
+
+
+def _pursue_delays(changes: Complex, mean: Complex, places: NDArray[np.intp]) -> tuple[list[float], bool]:
+    """Delays in turns for each step of the grid; and whether drift, which scales the mean, is among them."""
+    sweeps, size = len(changes) - 1, _OVERSAMPLING * (int(places.max()) + 1)
+    tail = _FALSE_ALARM + np.log(size)
+    threshold = 1 + np.sqrt(2 * tail / sweeps) + tail / sweeps  # bounds the tail of a mean of exponentials
+    turns: list[float] = []
+    drifts = False
+
+    def left_by(kept: list[float]) -> Complex:
+        return _off(changes, np.column_stack([_vectors(places, kept), *[mean] * drifts]))
+
+    while len(turns) < min(_MOST_DELAYS, len(places) // 3):
+        left = left_by(turns)
+        spectrum = _spectrum(left, places, size)
+        if spectrum.max() <= max(threshold * np.median(spectrum), _ROUNDING * _power(changes)):
+            break
+        if not drifts and _power(left) - _power(_off(left, mean[:, None])) > 1.1 * spectrum.max():
+            drifts = True
+            continue
+        turns.append(_peak(spectrum))
+        for index in range(max(len(turns) - 3, 0), len(turns) - 1):  # neighbours pull at each other's peaks
+            turns[index] = _peak(_spectrum(left_by(turns[:index] + turns[index + 1 :]), places, size))
+    return turns, drifts
+
+
+def _spectrum(rows: Complex, places: NDArray[np.intp], size: int) -> Real:
+    """The power that each of `size` delays would explain, from the rows' summed autocorrelation."""
+    span = int(places.max()) + 1
+    filled = np.zeros((len(rows), 2 * span), np.complex128)
+    filled[:, places] = rows
+    lags = np.fft.ifft(np.sum(np.abs(np.fft.fft(filled)) ** 2, axis=0))[:span]
+    return np.asarray(np.fft.irfft(lags, size) * size / len(places), np.float64)
+
+
+def _peak(spectrum: Real) -> float:
+    at = int(spectrum.argmax())
+    before, top, after = spectrum[at - 1], spectrum[at], spectrum[(at + 1) % len(spectrum)]
+    return float(at + (before - after) / (2 * min(before - 2 * top + after, -1e-300))) / len(spectrum)
+
+
+def _vectors(places: NDArray[np.intp], turns: list[float]) -> Complex:
+    return np.asarray(np.exp(-2j * np.pi * np.outer(places, turns)), np.complex128)
+
+
+def _structure_left(left: Complex) -> Complex:
+    """The singular vectors that stand out of the noise, as where the states change across the band."""
+    _, values, vectors = np.linalg.svd(left, full_matrices=False)
+    noise_edge = np.median(values) * (1 + np.sqrt(min(left.shape) / max(left.shape)))
+    square = 1 + 0.25 * min(left.shape) / max(left.shape)  # the median is that much under the rms
+    return np.asarray(vectors[values > _EDGE_MARGIN * square * noise_edge].T, np.complex128)
+
+
+def _reported(
+    changes: Complex, found: Complex, turns: list[float], places: NDArray[np.intp], step_hz: float
+) -> tuple[float, ...]:
+    """One delay for each cell that the sweep can resolve. A delay just short of a whole turn is negative."""
+    cell, reported = 1 / (places.max() + 1), list[float]()
+    if found.shape[1] > len(turns):
+        changes = _off(changes, found[:, -1:])
+    powers = [_power(changes @ vector.conj()) for vector in _vectors(places, turns).T]
+    for index in np.argsort(powers)[::-1]:
+        apart = all(abs((turns[index] - other + 0.5) % 1 - 0.5) > cell for other in reported)
+        stronger = _vectors(places, reported)
+        own = _power(_off(changes, stronger) @ found[:, index].conj())
+        if apart and own >= _LEAST_REPORTED * max(powers):
+            reported.append(turns[index])
+    return tuple(((each + 0.1) % 1 - 0.1) / step_hz for each in reported)
+
+
+def _basis(columns: Complex) -> Complex:
+    left, values, _ = np.linalg.svd(columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300), False)
+    return np.asarray(left[:, values > 1e-9], np.complex128)
+
+
+def _off(rows: Complex, columns: Complex) -> Complex:
+    """What is left of each row outside the span of the columns."""
+    basis = _basis(columns) if columns.size else columns
+    return rows - rows @ basis.conj() @ basis.T
+
+
+def _power(values: Complex) -> float:
+    return float(np.vdot(values, values).real)
