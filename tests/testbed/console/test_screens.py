@@ -9,6 +9,7 @@ from testbed.console.app import Console
 from testbed.console.state.archive import Recording
 from testbed.console.state.desk import Desk, Fault, Task
 from testbed.console.state.sweep import Sweep
+from testbed.console.views import bench, dashboard
 from testbed.events import DeviceChanged
 from testbed.experiments.doctor import Finding
 from tests.testbed.console.fixed import NOON, summary, timeline
@@ -26,6 +27,14 @@ address = "emulated"
 method = "adaptive"
 uses = 96
 """
+
+
+@pytest.fixture(autouse=True)
+def nothing_from_elsewhere(monkeypatch):
+    """A screen changes neither with an estimator's digits nor with the benches and methods there are."""
+    monkeypatch.setattr(bench, "BUILT_IN", ("paper-ula", "paper-upa", "vna-opensourceris"))
+    monkeypatch.setattr(bench, "_METHODS", ("", "paper", "refined", "adaptive", "ls", "anm", "trice"))
+    monkeypatch.setattr(dashboard, "updated", lambda before, *_: before)
 
 
 @pytest.fixture
