@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,20 +10,15 @@ from numpy.typing import NDArray
 
 from drivers.irs import layout
 from estimators.arrays import Complex
+from testbed.bench.pattern_texts import check_short_hex, parse_pattern
 from testbed.bench.surface import Surface
-from testbed.errors import InputError, quoted
+from testbed.errors import InputError
 from testbed.files.data.choices import Choices
 from testbed.files.data.fields import Field, Note, Sheet, listed
 from testbed.files.data.names import role_of
-from testbed.files.quantities import parse_number, plain
 
 MAX_ROWS = 100_000
 MAX_STATES_IN_ALL = 2**25
-
-_PREFIX = re.compile(r"(?<![0-9a-z])[!#]?0x|[!#]0x")
-_SEPARATORS = re.compile(r"[\s,;|:_/\[\](){}'\"]+|(?<=\d)-(?=\d)")
-_ROUNDED = re.compile(r"\d([.,]\d+)?e\+\d+|\d[.,]\d+e\d+")
-_SPREADSHEET = "a spreadsheet has turned the pattern into a number. Save the column as text, or with 0x"
 
 
 def find_patterns(sheet: Sheet, surface: Surface, choices: Choices, besides: Field | None = None) -> Field:
@@ -54,6 +48,26 @@ def read_patterns(
     field: Field, surface: Surface, choices: Choices, note: Note, count: int, rows: NDArray[np.intp]
 ) -> Complex:
     """These `rows` of the `count` that the field must have, `(rows, N)`, in the order of `Array.planar`."""
+    values = read_states(field, surface, choices, note, count, rows)
+    if values.dtype.kind != "c":
+        return np.asarray(surface.states[values])
+    note(f"took the complex values of {listed([field])} as reflection coefficients")
+    return values
+
+
+def read_states(
+    field: Field,
+    surface: Surface,
+    choices: Choices,
+    note: Note,
+    count: int,
+    rows: NDArray[np.intp],
+    typed: bool = False,
+) -> NDArray[Any]:
+    """As `read_patterns`, but state indices, unless the field holds complex coefficients.
+
+    Patterns that were `typed` for this program count their states from 0 wherever they can.
+    """
     if len(rows) > (most := min(MAX_ROWS, MAX_STATES_IN_ALL // surface.size)):
         raise field.error(f"{len(rows):,} rows, and the limit for this surface is {most:,}")
     if field.texts is None:
@@ -63,53 +77,25 @@ def read_patterns(
     else:
         values, is_hex = _from_texts(field, field.texts, rows, surface, note)
         if is_hex:
-            return np.asarray(surface.states[values])
+            return values
     if not (finite := np.isfinite(values).all(axis=1)).all():
         raise field.error("the pattern holds NaN or infinity", rows[finite.argmin()])
     if values.dtype.kind == "c" and values.imag.any():
         if np.abs(values).max() > 1e6:
             raise field.error("it is complex, but too large to hold reflection coefficients")
-        note(f"took the complex values of {listed([field])} as reflection coefficients")
         return values.astype(np.complex128)
-    indices = _state_indices(field, values.real.astype(np.float64), rows, surface, choices.first_state, note)
-    return np.asarray(surface.states[indices])
+    values, first = values.real.astype(np.float64), choices.first_state
+    if typed and first is None and np.isin(values, np.arange(len(surface.states))).all():
+        first = 0
+    return _state_indices(field, values, rows, surface, first, note)
 
 
-def parse_pattern(text: str, surface: Surface) -> tuple[NDArray[Any], bool]:
-    """Each element's value from a list of numbers, a digit an element or hex; and whether it was hex."""
-    text, lines = plain(text).lower().removeprefix("b'"), surface.wirings()
-    prefixed = _PREFIX.search(text) is not None
-    words = [word for word in _SEPARATORS.split(_PREFIX.sub(" ", text)) if word]
-    digits = "".join(words)
-    if len(words) in lines and not prefixed:
-        numbers = {word: parse_number({"true": "1", "false": "0"}.get(word, word)) for word in set(words)}
-        return np.array([numbers[word] for word in words])[lines[len(words)]], False
-    if re.fullmatch(r"[0-9a-f]+", digits):
-        bare = digits.removeprefix("0b") if len(digits) - 2 in lines else digits
-        if len(bare) in lines and not prefixed and (bare.isdigit() or len(surface.states) >= 10):
-            return np.array([int(digit, 16) for digit in bare])[lines[len(bare)]], False
-        lines = surface.wirings(is_hex=True)
-        if text.startswith("0x") and len(words) == 1 and 4 * len(digits) not in lines:
-            digits = digits.zfill(max(lines) // 4)  # Python's hex() drops leading zeros
-        if 4 * len(digits) in lines and (len(words) == 1 or max(map(len, words)) > 1):
-            if len(surface.states) != 2:
-                raise InputError(
-                    f"hex has one bit an element, and the surface has {len(surface.states)} states"
-                )
-            bits = np.unpackbits(np.frombuffer(bytes.fromhex(digits + "0" * (len(digits) % 2)), np.uint8))
-            return bits[lines[4 * len(digits)]], True
-    raise InputError(f"{quoted(text)} is not a pattern: {_why_not(text, words, surface)}")
-
-
-def _why_not(text: str, words: Sequence[str], surface: Surface) -> str:
-    if _ROUNDED.fullmatch(text):
-        return _SPREADSHEET
-    if "..." in text:
-        return "NumPy has shortened it in printing. Save a list of the states"
-    found = f"{len(words)} entries" if len(words) != 1 else f"{len(words[0])} characters"
-    in_hex = f" or {surface.size // 4} hex digits" if len(surface.states) == 2 else ""
-    needs = f"it has {found}, and the surface needs {surface.size} states{in_hex}"
-    return f"{needs}; perhaps {_SPREADSHEET}" if text.isdigit() else needs
+def pattern_counts(field: Field, surface: Surface, transposed: bool = False) -> list[int]:
+    """How many patterns the field can hold, the likelier count first."""
+    if field.texts is not None:
+        return [len(field.texts)]
+    shape = field.numbers.shape
+    return [shape[axis] for axis in _row_axes(shape, surface)][:: -1 if transposed else 1]
 
 
 def _fits(field: Field, surface: Surface) -> bool:
@@ -137,25 +123,10 @@ def _from_texts(
         if parsed[texts[row]][1] != parsed[texts[rows[0]]][1]:
             raise field.error("hex strings and lists of states are mixed; keep to one", row)
     is_hex = parsed[texts[rows[0]]][1]
-    if not is_hex:
-        _note_order(surface, note)
-    else:
-        _check_short_hex(field, texts, surface, note)
+    _note_order(surface, note, is_hex)
+    if is_hex:
+        check_short_hex(field, texts, surface, note)
     return np.array([parsed[texts[row]][0] for row in rows]), is_hex
-
-
-def _check_short_hex(field: Field, texts: Sequence[str], surface: Surface, note: Note) -> None:
-    """A script that drops leading zeros drops them all. Otherwise a short string was cut."""
-    lengths = surface.wirings(is_hex=True)
-    digits = {row: text[2:] for row, text in enumerate(texts) if re.fullmatch(r"0[xX][0-9a-fA-F]+", text)}
-    short = [row for row, each in digits.items() if 4 * len(each) not in lengths]
-    if not short:
-        return
-    if len(short) == len(digits) or any(each[0] == "0" and each != "0" for each in digits.values()):
-        raise field.error(
-            f"it has {len(digits[short[0]])} hex digits, and the surface needs {max(lengths) // 4}", short[0]
-        )
-    note(f"took the short hex strings ({len(short)} of them) to have lost their leading zeros")
 
 
 def _row_axes(shape: tuple[int, ...], surface: Surface) -> list[int]:
@@ -181,17 +152,30 @@ def _from_array(field: Field, surface: Surface, count: int, transposed: bool, no
     by_columns = array.shape[1:] == surface.shape
     if surface.shape[0] == surface.shape[1]:
         by_columns = surface.listed == "columns"
-        lies = "down" if by_columns else "across"
-        note(f"took each row of a pattern's matrix to run {lies} the surface. Otherwise: --order")
+    lies = "down" if by_columns else "across"
+    other = ". Otherwise: --order" * (surface.shape[0] == surface.shape[1])
+    note(
+        f"took the element order from each pattern's matrix, whose rows run {lies} the surface, "
+        f"from the {_corner(surface)}{other}"
+    )
     entries = layout.wiring(
         surface.shape, order="columns" if by_columns else "rows", mirror=surface.bench.irs.mirror
     )
     return array.reshape(count, -1)[:, entries]
 
 
-def _note_order(surface: Surface, note: Note) -> None:
-    if min(surface.shape) > 1 and "order" not in surface.bench.irs.model_fields_set:
-        note(f"took the elements to be listed by {surface.listed}, from the top left. Otherwise: --order")
+def _note_order(surface: Surface, note: Note, is_hex: bool = False) -> None:
+    irs = surface.bench.irs
+    order = irs.order if is_hex else surface.listed
+    way = {"serpentine": "by rows that turn back at each end", "rows": "by rows", "columns": "by columns"}
+    how = f"{way[order]}, from the {_corner(surface)}" if isinstance(order, str) else "that of irs.order"
+    details = ", board after board" * (irs.tiles != (1, 1)) + ", with the highest bit first" * is_hex
+    note(f"took the element order to be {how}{details}. Otherwise: --order or --mirror")
+
+
+def _corner(surface: Surface) -> str:
+    corners = {"none": "top left", "horizontal": "top right", "vertical": "bottom left"}
+    return corners.get(surface.bench.irs.mirror, "bottom right")
 
 
 def _state_indices(
@@ -228,7 +212,7 @@ def _state_indices(
 def _as_phases(used: NDArray[Any], states: Complex) -> tuple[str, NDArray[np.intp]] | None:
     """Values that cannot be indices, and are the even steps of phase that the states stand for."""
     on = np.flatnonzero(states)
-    if used.tolist() == [-1, 1] and len(states) == 2:
+    if used.tolist() in ([-1, 1], [-1]) and len(states) == 2:
         return "signs", np.array([1, 0])
     if (used == np.round(used)).all() and np.abs(used).max() <= len(states):
         return None

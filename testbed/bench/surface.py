@@ -22,6 +22,8 @@ from testbed.files.data.fields import Note
 from testbed.files.documents import check_document
 
 MAX_STATES = 257
+# In the `options` of an imported surface whose patterns set whole columns or rows, element by element.
+LINE_PER_ELEMENT = "line_per_element"
 
 _SOURCE = "the surface's options"
 
@@ -89,15 +91,19 @@ class Surface:
         return system, reflections
 
 
+def surface_bench(irs: Mapping[str, Any], carrier_hz: float | None) -> Bench:
+    """A bench that has nothing but these keys of an [irs] table, so that they are checked as any would be."""
+    irs = {**irs, "address": ["none"] * min(math.prod(irs.get("tiles", ())) or 1, 4096)}
+    analyser = {"model": "pna", "address": "none", "span": 1.0}
+    return check_document({"carrier": carrier_hz or 1e9, "vna": analyser, "irs": irs}, Bench, _SOURCE)
+
+
 def describe_surface(options: SurfaceOptions, carrier_hz: float | None, note: Note) -> Surface:
-    """The surface is checked as a bench's would be, so it is given a bench that has nothing else."""
     irs = options.bench.irs.model_dump(exclude_unset=True, exclude_none=True) if options.bench else {}
     if options.irs.keys() & {"spacing", "pitch"}:
         irs = {key: value for key, value in irs.items() if key not in ("spacing", "pitch")}
     irs = {"model": "unnamed", **irs, **options.irs}
-    irs["address"] = ["none"] * min(math.prod(irs.get("tiles", ())) or 1, 4096)
-    analyser = {"model": "pna", "address": "none", "span": 1.0}
-    bench = check_document({"carrier": carrier_hz or 1e9, "vna": analyser, "irs": irs}, Bench, _SOURCE)
+    bench = surface_bench(irs, carrier_hz)
 
     known = options.bench is not None or wiring.is_opensourceris(bench)
     if carrier_hz is None and (known or bench.irs.pitch):

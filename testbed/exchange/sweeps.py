@@ -9,7 +9,8 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from calibration.touchstone import parse_touchstone
-from testbed.bench.patterns import MAX_ROWS, find_patterns, parse_pattern
+from testbed.bench.pattern_texts import parse_pattern
+from testbed.bench.patterns import MAX_ROWS, find_patterns
 from testbed.bench.surface import Surface
 from testbed.errors import InputError, quoted
 from testbed.exchange.frequencies import Cut, nearest_point

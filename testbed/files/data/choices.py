@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,3 +22,8 @@ class Choices:
     first_state: int | None = None
     transposed: bool = False
     table: Path | None = None
+
+
+def reworded(message: str, spellings: Mapping[str, str]) -> str:
+    """Messages name the options of `import`. Other callers say the same things in other ways."""
+    return re.sub(r"(?<![^ ])--[a-z]+(-[a-z]+)*", lambda flag: spellings.get(flag[0], flag[0]), message)

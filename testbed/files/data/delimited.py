@@ -23,7 +23,9 @@ MAX_LINES = 1_000_000
 _DELIMITERS = "\t;,| "
 _SEARCHED_LINES = 200
 _SHORTEST_RUN = 4
-_DATA = re.compile(r"[\s(\[+-]*[.,]?\d[\d\s.,;+\-eij()\[\]]*|([!#]?0x)?[\da-f]{8,}|true|false", re.IGNORECASE)
+_DATA = re.compile(
+    r"[\s(\[+-]*[.,]?\d[\d\s.,;+\-eij()\[\]]*|([!#]?0x[\da-f]+ ?)+|[\da-f]{8,}|true|false", re.IGNORECASE
+)
 _PATTERN = re.compile(r"0x[\da-f]{2}|[\da-f]{16}", re.IGNORECASE)
 _WHOLE = re.compile(r"[+-]?\d{1,3}([.,]0*)?|[+-]?\d\.\d*e\+0[012]|true|false", re.IGNORECASE)
 

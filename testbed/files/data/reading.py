@@ -25,18 +25,12 @@ def read_file(path: Path, wanted: Collection[str]) -> tuple[Sheet, dict[str, NDA
     """A file's fields, and its arrays as they are stored. `wanted` are the names that options give."""
     if not path.is_file():
         raise InputError(f"{path}: {'not an ordinary file' if path.exists() else 'no such file or folder'}")
-    with path.open("rb") as stream:
-        start = stream.read(8)
-    if not start.startswith((b"PK\x03\x04", b"MATLAB ", b"\x93NUMPY", b"\x89HDF")):
-        if path.suffix.lower() in BINARY_SUFFIXES[:2] or start.startswith(b"\x80"):
-            raise InputError(
-                f"{path}: not a NumPy file, and a pickle is never read; save it with numpy.savez"
-            )
+    if not is_binary(path):
         return read_delimited(path, wanted), {}
     budget = Budget(str(path))
     try:
         with warnings.catch_warnings(action="ignore"):
-            variables = dict(flattened("", _tree(path, start, budget), budget))
+            variables = dict(flattened("", _tree(path, budget), budget))
         arrays = {name: each for name, each in variables.items() if not isinstance(each, Unread)}
         fields = [field_of(str(path), name, array) for name, array in arrays.items()]
     except InputError:
@@ -47,8 +41,22 @@ def read_file(path: Path, wanted: Collection[str]) -> tuple[Sheet, dict[str, NDA
     return Sheet(str(path), fields, unread), arrays
 
 
-def _tree(path: Path, start: bytes, budget: Budget) -> Node:
-    size = path.stat().st_size
+def is_binary(path: Path) -> bool:
+    start = _start(path)
+    if start.startswith((b"PK\x03\x04", b"MATLAB ", b"\x93NUMPY", b"\x89HDF")):
+        return True
+    if path.suffix.lower() in BINARY_SUFFIXES[:2] or start.startswith(b"\x80"):
+        raise InputError(f"{path}: not a NumPy file, and a pickle is never read; save it with numpy.savez")
+    return False
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(8)
+
+
+def _tree(path: Path, budget: Budget) -> Node:
+    size, start = path.stat().st_size, _start(path)
     Budget(str(path)).charge(size)
     if start.startswith(b"PK"):
         return read_npz(path, budget)
