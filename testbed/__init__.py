@@ -30,6 +30,9 @@ if TYPE_CHECKING:
     from testbed.experiments.runs import run as run
     from testbed.experiments.script import LiveBench as LiveBench
     from testbed.experiments.script import open_bench as open_bench
+    from testbed.experiments.steering import designed_pattern as designed_pattern
+    from testbed.experiments.steering import steer as steer
+    from testbed.experiments.steering import steered_pattern as steered_pattern
     from testbed.files.scenes import read_scene as read_scene
     from testbed.report import write_report as write_report
     from testbed.results.analysis import Analysis as Analysis
@@ -50,6 +53,7 @@ _NAMES = {
     "experiments.doctor": ("examine",),
     "experiments.runs": ("measure_patterns", "resume", "run"),
     "experiments.script": ("LiveBench", "open_bench"),
+    "experiments.steering": ("designed_pattern", "steer", "steered_pattern"),
     "files.scenes": ("read_scene",),
     "report": ("write_report",),
     "results.analysis": ("Analysis", "analyse_capture"),

@@ -22,7 +22,7 @@ from testbed.engine.starting import RunRequest, planned_header, requested_header
 from testbed.events import Notice, Observer, ignore
 from testbed.experiments import patterns, sounding
 from testbed.experiments.calibration import calibration_for
-from testbed.files.outputs import check_output, new_name
+from testbed.files.outputs import check_capture_name, check_output, new_name
 from testbed.results.analysis import Analysis
 from testbed.results.outcome import Outcome
 from testbed.results.replay import stored_summary
@@ -95,8 +95,15 @@ def start_calibrated(bench: OpenBench, request: RunRequest, rows: int) -> None:
 def destination(request: RunRequest) -> Path:
     """Where the capture will go. Raises `ValueError` if it must not."""
     path = request.out or new_name(request.bench.bench.name, ".h5")
-    check_output(path, request.overwrite)
+    check_output(path, request.overwrite, [*files_of(request.bench), request.calibration])
+    check_capture_name(path)
     return path
+
+
+def files_of(bench_file: BenchFile) -> list[str | Path]:
+    """The bench file and those that it names, which no output may replace."""
+    named = (bench_file.written.emulation.scene, bench_file.written.calibration.file)
+    return [bench_file.source, *(bench_file.beside(name) for name in named if name)]
 
 
 def _begin(header: Header, request: RunRequest, observer: Observer, control: RunControl | None) -> Outcome:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from estimators import Channel, Measurement, Plan, Probe, design_beams, run_training, train
+from estimators import Channel, Measurement, Plan, Probe, run_training, train
 from estimators.checks import aimed_probes, comparison_probes, fresh_probes, validate
 from testbed.engine.open_bench import OpenBench
 from testbed.engine.recorder import OPENING_REFERENCES
@@ -34,16 +34,15 @@ def sound(bench: OpenBench, plan: Plan) -> Analysis:
     estimate = trained.estimate
     assert estimate is not None
 
-    _measure_fresh(bench, estimate.channel, rng)
-    designed = None
-    if estimate.verdict != "no signal":
-        designed = design_beams(bench.system, estimate.channel).probe
-        _measure_gain(bench, estimate.channel, designed, rng)
+    if estimate.channel is not None:  # a search gives only a pattern
+        _measure_fresh(bench, estimate.channel, rng)
+    if trained.design:
+        _measure_gain(bench, estimate.channel, trained.design, rng)
 
-    checked = bench.analysis(first).under(plan)
-    if designed:
-        bench.show(bench.frontend.states(designed.reflection))
-    return replace(checked, estimate=estimate, rivals=trained.rivals)
+    checked = replace(bench.analysis(first).under(plan), estimate=estimate, rivals=trained.rivals)
+    if checked.pattern is not None:
+        bench.show(checked.pattern)
+    return checked
 
 
 def rows_needed(plan: Plan, worst_case: bool) -> int:
@@ -61,17 +60,24 @@ def _measure_fresh(bench: OpenBench, channel: Channel, rng: np.random.Generator)
     for round_ in range(_MOST_ROUNDS):
         bench.step("validating", len(probes))
         measurements += [bench.measure(Kind.VALIDATION, probe) for probe in probes]
-        floor_db = validate(channel, measurements).floor_db
+        floor_db = validate(channel, measurements, coherent=system.coherent).floor_db
         if floor_db is None or floor_db < _FLOOR_DB:
             break
         if round_ < 2 and system.tx.size * system.rx.size > 1:
             probes = aimed_probes(system, channel, fresh, both_ends=round_ == 1)
 
 
-def _measure_gain(bench: OpenBench, channel: Channel, designed: Probe, rng: np.random.Generator) -> None:
+def _measure_gain(
+    bench: OpenBench, channel: Channel | None, designed: Probe, rng: np.random.Generator
+) -> None:
     """The designed pattern, and random ones under the same beams."""
     bench.step("beamforming", _RANDOM_PATTERNS + _DESIGNED_REPEATS)
-    for probe in comparison_probes(bench.system, channel, designed, _RANDOM_PATTERNS, rng):
+    if channel is None:
+        random = bench.system.random_reflections(_RANDOM_PATTERNS, rng)
+        probes = [replace(designed, reflection=reflection) for reflection in random]
+    else:
+        probes = comparison_probes(bench.system, channel, designed, _RANDOM_PATTERNS, rng)
+    for probe in probes:
         bench.measure(Kind.RANDOM, probe)
     for _ in range(_DESIGNED_REPEATS):
         bench.measure(Kind.DESIGNED, designed)

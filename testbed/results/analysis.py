@@ -3,15 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from calibration.files import parse_calibration
 from calibration.tables import Calibration
-from estimators import Estimate, Measurement, Plan, PlanError, System, estimate_channel
-from estimators.checks import Validation, validate
+from drivers.roles import Integers
+from estimators import (
+    Channel,
+    Estimate,
+    Measurement,
+    Plan,
+    PlanError,
+    Probe,
+    System,
+    design_beams,
+    estimate_channel,
+)
+from estimators.checks import Check, Validation, check_estimate
 from testbed.bench import wiring
 from testbed.capture.reader import Capture, read_capture
 from testbed.capture.schema import CaptureError, Header, Row
@@ -20,13 +34,19 @@ from testbed.signals.readings import demodulator
 from testbed.signals.records import Kind
 from testbed.signals.tracking import Record, align, measurement_of, require_coherent
 
+_FEWEST_TO_ESTIMATE = 4  # different patterns; one path has about as many unknowns
+_FEWEST_TO_HOLD_OUT = 20  # so that four are checked
+_MOST_HELD_OUT = 24  # as many as a sounding measures for its check
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
     """A capture's measurements by kind, with drift taken out, and what was estimated from its training.
 
     `rivals` are other methods' estimates from the same probes. `problem` says why there is no estimate.
-    `records` and `drift_deg` have an entry for each row, unless the capture was imported.
+    `records` and `drift_deg` have an entry for each row, unless the capture was imported. `doubts` are
+    warnings about how it was analysed. `held_out` checks an estimate that has no fresh probes. `delays_ns`
+    are those at which the surface was found in whole sweeps.
     """
 
     header: Header
@@ -39,6 +59,9 @@ class Analysis:
     calibration: Calibration | None = None
     records: Sequence[Record] = ()
     drift_deg: Sequence[float] = ()
+    doubts: tuple[str, ...] = ()
+    held_out: Check | None = None
+    delays_ns: tuple[float, ...] = ()
 
     def __repr__(self) -> str:
         counts = ", ".join(
@@ -50,9 +73,40 @@ class Analysis:
         """The same measurements, as those of this plan's training."""
         return replace(self, header=replace(self.header, plan=plan, experiment="sounding"))
 
-    def validation(self, estimate: Estimate) -> Validation | None:
+    def check(self, estimate: Estimate) -> Check | None:
+        """What probes that the estimate has not seen say of it."""
         fresh = self.measurements[Kind.VALIDATION]
-        return validate(estimate.channel, fresh) if fresh else None
+        if estimate.channel is None:
+            return None
+        return check_estimate(self.system, estimate, fresh) if fresh else self.held_out
+
+    def validation(self, estimate: Estimate) -> Validation | None:
+        check = self.check(estimate)
+        return check.validation if check else None
+
+    @cached_property
+    def design(self) -> Probe | None:
+        """The estimate's best pattern and beams, as they were measured if they were."""
+        estimate, measured = self.estimate, self.measurements[Kind.DESIGNED]
+        if estimate is None or estimate.verdict == "no signal":
+            return None
+        if measured and self.header.experiment == "sounding" and estimate.method == self.header.plan.method:
+            return measured[0].probe
+        return estimate.probe or self.design_for(estimate.channel)
+
+    def design_for(self, channel: Channel) -> Probe:
+        return design_beams(self.system, channel).probe
+
+    @cached_property
+    def pattern(self) -> Integers | None:
+        """The designed pattern as state indices, in `Array`'s element order."""
+        design, states = self.design, self.system.states
+        if design is None or states is None:
+            return None
+        if self.header.bench is None:
+            return np.asarray(np.abs(design.reflection[:, None] - states).argmin(axis=1), np.int64)
+        applied = (record.setting.states for record in self.records if record.probe is design)
+        return next(applied, Frontend(self.header.system, self.calibration).states(design.reflection))
 
 
 def analyse_capture(
@@ -61,10 +115,11 @@ def analyse_capture(
     """Estimate again from the raw data, with another method or calibration if one is given."""
     capture = capture if isinstance(capture, Capture) else read_capture(capture)
     analysis = unestimated(capture, calibration)
-    if capture.status == "complete":
+    is_sounding = capture.header.experiment == "sounding"
+    if capture.status == "complete" and is_sounding:
         return estimated(analysis, method)
     try:
-        return estimated(analysis, method)
+        return estimated(analysis if is_sounding else _with_held_out(analysis, method), method)
     except PlanError as error:
         if method is not None and analysis.measurements[Kind.TRAINING]:
             raise
@@ -77,16 +132,22 @@ def unestimated(capture: Capture, calibration: Calibration | None = None) -> Ana
     if header.bench is None:
         if calibration:
             raise CaptureError(f"{capture.path}: an imported capture holds no device codes to calibrate")
-        rows = list(capture.rows())
-        by_kind = {kind: [row.measurement for row in rows if row.kind is kind] for kind in Kind}
-        analysis = Analysis(header, header.system, by_kind)
-    else:
-        calibration = calibration or embedded_calibration(header)
-        frontend = Frontend(header.system, calibration)
-        analysis = aligned(
-            header, frontend, [record for _, record in replayed(capture, frontend)], calibration
-        )
-    return analysis
+        return imported(header, capture.rows())
+    calibration, bench = calibration or embedded_calibration(header), header.bench.bench
+    frontend = Frontend(header.system, calibration)
+    analysis = aligned(header, frontend, [record for _, record in replayed(capture, frontend)], calibration)
+    if calibration is None:
+        return analysis
+    doubts = calibration.doubts(header.devices, bench.carrier, bench.calibration.max_age_days, header.created)
+    return replace(analysis, doubts=tuple(doubts))
+
+
+def imported(header: Header, rows: Iterable[Row]) -> Analysis:
+    """Rows that have no raw data and no references. Their order is all that is known of their time."""
+    by_kind: dict[Kind, list[Measurement]] = {kind: [] for kind in Kind}
+    for number, row in enumerate(rows):
+        by_kind[row.kind].append(replace(row.measurement, time=number))
+    return Analysis(header, header.system, by_kind, delays_ns=tuple(header.labels.get("delays_ns", ())))
 
 
 def embedded_calibration(header: Header) -> Calibration | None:
@@ -150,8 +211,27 @@ def estimated(analysis: Analysis, method: str | None = None) -> Analysis:
     """Raises `CheckError` rather than estimate from a bench that was not coherent."""
     require_coherent(analysis.phase_error_deg)
     system, plan, training = analysis.system, analysis.header.plan, analysis.measurements[Kind.TRAINING]
+    if method == "adaptive" and plan.method != method:
+        doubt = f"adaptive chooses its probes, and these are {plan.method}'s: this is the estimate of refined"
+        analysis, method = replace(analysis, doubts=(*analysis.doubts, doubt)), "refined"
     estimate, rivals = estimate_channel(system, training, plan, method), []
-    if estimate.method == "refined" and analysis.header.experiment == "sounding":
+    if estimate.method == "refined" and analysis.header.experiment == "sounding" and system.coherent:
         with suppress(PlanError):  # these probes may not be the whole of the paper's training
             rivals.append(estimate_channel(system, training, plan, "paper"))
     return replace(analysis, estimate=estimate, rivals=tuple(rivals))
+
+
+def _with_held_out(analysis: Analysis, method: str | None) -> Analysis:
+    """Where nothing was measured for a check, fit to all but a fifth of the patterns, and check on those."""
+    rows = [replace(each, time=index) for index, each in enumerate(analysis.measurements[Kind.TRAINING])]
+    patterns = list(dict.fromkeys(each.probe.reflection.tobytes() for each in rows))
+    if len(patterns) < _FEWEST_TO_ESTIMATE:
+        raise PlanError(f"{len(patterns)} different patterns are too few; start with a few dozen random ones")
+    if analysis.measurements[Kind.VALIDATION] or len(patterns) < _FEWEST_TO_HOLD_OUT:
+        return analysis
+    order = np.random.default_rng(analysis.header.plan.seed).permutation(len(patterns))
+    held = {patterns[index] for index in order[: min(len(patterns) // 5, _MOST_HELD_OUT)]}
+    fitted = [each for each in rows if each.probe.reflection.tobytes() not in held]
+    unseen = [each for each in rows if each.probe.reflection.tobytes() in held]
+    estimate = estimate_channel(analysis.system, fitted, analysis.header.plan, method)
+    return replace(analysis, held_out=check_estimate(analysis.system, estimate, unseen))

@@ -16,7 +16,7 @@ def stored_summary(capture: Capture) -> Summary:
     return bare | (capture.result or {}) | {"capture": str(capture.path)}
 
 
-def replay(path: Path, method: str | None = None, calibration_file: Path | None = None) -> Summary:
+def replay(path: str | Path, method: str | None = None, calibration_file: Path | None = None) -> Summary:
     """Estimate again, with another method or calibration if one is given. The capture is only read."""
     capture, calibration = (
         read_capture(path),
@@ -26,12 +26,5 @@ def replay(path: Path, method: str | None = None, calibration_file: Path | None 
     try:
         analysis = analyse_capture(capture, method, calibration)
     except CheckError as error:
-        return bare_summary("failed", header, path, capture.kinds) | {"error": str(error)}
-    summary = summarise(capture.status, analysis, path)
-    if analysis.calibration and header.bench:
-        bench = header.bench.bench
-        age = bench.calibration.max_age_days
-        summary["warnings"][:0] = analysis.calibration.doubts(
-            header.devices, bench.carrier, age, header.created
-        )
-    return summary
+        return bare_summary("failed", header, capture.path, capture.kinds) | {"error": str(error)}
+    return summarise(capture.status, analysis, capture.path)

@@ -10,24 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from estimators import Channel, Estimate, Path, design_beams
-from estimators.checks import decibels, expected_gain_db, gain_db
+from estimators import Channel, Estimate, Path
+from estimators.checks import POOR_DB as POOR_DB
+from estimators.checks import decibels, expected_gain_db, gain_db, nmse_against
 from testbed.capture.schema import Header
 from testbed.results.analysis import Analysis
+from testbed.results.bearings import bearings
 from testbed.results.truth import embedded_scene, has_known_scale, scene_channel
+from testbed.results.verdict import judge
 from testbed.signals.records import Kind
 
 Summary = dict[str, Any]
 
-POOR_DB = -10.0
-_MOST_GAIN_ERROR_DB = 3.0
 
-_IMPORT_ADVICE = "Check the import's --order, --states and --carrier, and that the phase did not drift"
 _FIGURES = (
     "nmse_db",
     "predicted_nmse_db",
     "validation_nmse_db",
     "validation_floor_db",
+    "validation_rms_db",
     "beamforming_gain_db",
     "predicted_gain_db",
     "ideal_gain_db",
@@ -36,6 +37,9 @@ _FIGURES = (
     "phase_error_deg",
     "verdict",
     "path_counts",
+    "pattern",
+    "measured_design",
+    "drift",
 )
 
 
@@ -51,7 +55,12 @@ def bare_summary(status: str, header: Header, path: FilePath | None, kinds: Iter
         "planned_uses": header.plan.uses,
         "other_probes": {kind.name.lower(): counts[kind] for kind in Kind if kind is not Kind.TRAINING},
         **dict.fromkeys(_FIGURES),
+        "coherent": header.system.coherent,
+        "objective": "power",
         "paths": [],
+        "terms": {},
+        "ambiguities": [],
+        "delays_ns": [],
         "other_methods": {},
         "bench": header.bench and header.bench.bench.name,
         "seed": header.plan.seed,
@@ -64,26 +73,36 @@ def bare_summary(status: str, header: Header, path: FilePath | None, kinds: Iter
 def summarise(status: str, analysis: Analysis, path: FilePath | None) -> Summary:
     header, estimate = analysis.header, analysis.estimate
     kinds = [kind for kind, group in analysis.measurements.items() for _ in group]
-    summary = bare_summary(status, header, path, kinds) | {"phase_error_deg": analysis.phase_error_deg}
+    summary = bare_summary(status, header, path, kinds)
+    summary |= {"phase_error_deg": analysis.phase_error_deg, "delays_ns": list(analysis.delays_ns)}
     if estimate is None:
-        return summary | {"warnings": [f"no estimate: {analysis.problem}"] if analysis.problem else []}
+        problems = [f"no estimate: {analysis.problem}"] if analysis.problem else []
+        return dict(_finite(summary | {"warnings": [*analysis.doubts, *problems]}))
     scene = embedded_scene(header)
     truth = scene_channel(header.bench.bench, scene) if header.bench and scene else None
-    summary |= _scores(analysis, estimate, truth) | _gains(analysis, estimate, truth)
-    summary |= {
-        "method": estimate.method,
+    summary |= {"method": estimate.method} | _gains(analysis, estimate, truth)
+    if estimate.channel is not None:
+        summary |= _scores(analysis, estimate, truth) | _model(analysis, estimate)
+        summary["other_methods"] = {each.method: _scores(analysis, each, truth) for each in analysis.rivals}
+    verdict, warnings = judge(analysis, estimate, summary)
+    if verdict == "no signal":
+        summary |= {"status": "failed", "error": f"no signal: {warnings.pop()}"}
+    summary |= {"verdict": verdict, "warnings": [*analysis.doubts, *warnings]}
+    return dict(_finite(summary))
+
+
+def _model(analysis: Analysis, estimate: Estimate) -> Summary:
+    drift = estimate.drift
+    return {
         "predicted_nmse_db": estimate.predicted_nmse_db,
         "static_db": _static_db(analysis, estimate.channel),
         "fit_ratio": estimate.fit_ratio,
         "path_counts": list(estimate.path_counts),
-        "paths": [_path(each) for each in estimate.paths],
-        "other_methods": {rival.method: _scores(analysis, rival, truth) for rival in analysis.rivals},
+        "paths": [_path(each) | bearings(analysis, each) for each in estimate.paths],
+        "terms": dict(estimate.terms),
+        "ambiguities": list(estimate.ambiguities),
+        "drift": drift and {"phase_deg": drift.phase_deg, "level_db": drift.level_db},
     }
-    verdict, warnings = _judge(estimate, summary)
-    if verdict == "no signal":
-        summary |= {"status": "failed", "error": f"no signal: {warnings.pop()}"}
-    summary |= {"verdict": verdict, "warnings": warnings}
-    return dict(_finite(summary))
 
 
 def _scores(analysis: Analysis, estimate: Estimate, truth: Channel | None) -> Summary:
@@ -92,22 +111,33 @@ def _scores(analysis: Analysis, estimate: Estimate, truth: Channel | None) -> Su
     validation = analysis.validation(estimate)
     known = truth is not None and truth.irs.any()
     return {
-        "nmse_db": decibels(estimate.channel.nmse(truth, free_scale=free_scale)) if truth and known else None,
+        "nmse_db": decibels(nmse_against(estimate, truth, free_scale=free_scale))
+        if truth and known
+        else None,
+        "validation_rms_db": validation and validation.rms_db,
         "validation_nmse_db": validation and validation.nmse_db,
         "validation_floor_db": validation and validation.floor_db,
     }
 
 
 def _gains(analysis: Analysis, estimate: Estimate, truth: Channel | None) -> Summary:
-    designed, random = analysis.measurements[Kind.DESIGNED], analysis.measurements[Kind.RANDOM]
-    if not designed or not random:
+    """What was measured under another estimate's pattern is given apart, as `measured_design`."""
+    system, design, pattern = analysis.system, analysis.design, analysis.pattern
+    if design is None:
         return {}
-    system = analysis.system
-    return {
-        "beamforming_gain_db": gain_db([m.observation for m in designed], [m.observation for m in random]),
-        "predicted_gain_db": expected_gain_db(system, estimate.channel, designed[0].probe),
-        "ideal_gain_db": truth and expected_gain_db(system, truth, design_beams(system, truth).probe),
+    gains: Summary = {
+        "pattern": None if pattern is None else pattern.tolist(),
+        "predicted_gain_db": estimate.channel and expected_gain_db(system, estimate.channel, design),
+        "ideal_gain_db": truth and expected_gain_db(system, truth, analysis.design_for(truth)),
     }
+    designed, random = analysis.measurements[Kind.DESIGNED], analysis.measurements[Kind.RANDOM]
+    if not designed or not random or analysis.header.experiment != "sounding":
+        return gains
+    high, low = ([each.observation for each in group] for group in (designed, random))
+    measured = gain_db(high, low, coherent=system.coherent)
+    if design is designed[0].probe:
+        return gains | {"beamforming_gain_db": measured}
+    return gains | {"measured_design": {"method": analysis.header.plan.method, "gain_db": measured}}
 
 
 def _static_db(analysis: Analysis, channel: Channel) -> float | None:
@@ -116,40 +146,9 @@ def _static_db(analysis: Analysis, channel: Channel) -> float | None:
         return None
     patterns = analysis.system.random_reflections(64, np.random.default_rng(0))
     centred = patterns - patterns.mean()
-    switched = np.mean([np.sum(np.abs(channel.effective(each) - channel.static) ** 2) for each in centred])
+    linear = Channel(channel.tx, channel.rx, channel.irs)
+    switched = np.mean([np.sum(np.abs(linear.effective(each)) ** 2) for each in centred])
     return decibels(float(np.sum(np.abs(channel.static) ** 2) / switched))
-
-
-def _judge(estimate: Estimate, summary: Summary) -> tuple[str, list[str]]:
-    """Fresh probes overrule a fit that thinks well of itself."""
-    validation, floor = summary["validation_nmse_db"], summary["validation_floor_db"]
-    if summary["status"] != "complete" and validation is None:
-        return "unchecked", ["the run stopped before its estimate could be checked"]
-    if estimate.verdict == "no signal":
-        advice = _IMPORT_ADVICE if summary["bench"] is None else "Run: irs-testbed doctor"
-        return "no signal", [f"no path through the surface stands out from the noise. {advice}"]
-    if validation is not None and validation > POOR_DB:
-        noisy = floor is not None and floor > validation - 7
-        cause = "noise hides whether it is right" if noisy else "do not rely on it"
-        advice = (
-            "Raise the TX level or radio.samples"
-            if noisy
-            else "Try --method adaptive with more --uses, or a calibration"
-        )
-        if summary["bench"] is None and not noisy:
-            advice = _IMPORT_ADVICE
-        warning = f"the estimate predicts fresh probes to only {validation:.1f} dB: {cause}. {advice}"
-        return "unchecked" if noisy else "poor fit", [warning]
-    measured, predicted = summary["beamforming_gain_db"], summary["predicted_gain_db"]
-    if measured is not None and abs(measured - predicted) > _MOST_GAIN_ERROR_DB:
-        return "poor fit", [
-            f"the designed pattern gains {measured:.1f} dB, not the {predicted:.1f} dB predicted"
-        ]
-    if estimate.verdict == "poor fit":
-        return "poor fit", [
-            "the paths leave much more unexplained than noise would, so their errors are rough"
-        ]
-    return estimate.verdict if validation is None else "ok", []
 
 
 def _path(path: Path) -> Summary:

@@ -6,7 +6,14 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-PATH_COLUMNS = ("gain (dB)", "phase", "TX departure", "IRS difference", "RX arrival")
+PATH_COLUMNS = ("gain (dB)", "phase", "TX departure", "IRS difference", "RX arrival", "receiver")
+PATH_LEGEND = (
+    "Directions are cosines, then azimuth and elevation. A difference's degrees are for a TX on the normal."
+)
+
+_DEGREES = {"departure": "departure_deg", "difference": "deflection_deg", "arrival": "arrival_deg"}
+_TERMS = {"diffuse": "diffuse scattering"}
+_MOST_DELAYS = 6
 _BACKENDS = {"emulated": "emulated devices", "direct": "the scene directly", "hardware": "hardware"}
 
 
@@ -37,6 +44,9 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
     def of_rivals(key: str) -> list[tuple[str, float | None]]:
         return [(name, scores[key]) for name, scores in rivals]
 
+    gain = "Null" if summary.get("objective") == "null" else "Beamforming gain"
+    ideal, other = ("with the true channel", summary["ideal_gain_db"]), summary.get("measured_design")
+    of_the_run = [(f"the pattern of {other['method']} measured", other["gain_db"])] if other else []
     figures = [
         ("NMSE against the scene", "nmse_db", beside(*of_rivals("nmse_db"))),
         ("NMSE as the fit predicts", "predicted_nmse_db", ""),
@@ -45,17 +55,14 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
             "validation_nmse_db",
             beside(*of_rivals("validation_nmse_db"), ("noise alone", summary["validation_floor_db"])),
         ),
-        (
-            "Beamforming gain",
-            "beamforming_gain_db",
-            beside(
-                ("predicted", summary["predicted_gain_db"]),
-                ("with the true channel", summary["ideal_gain_db"]),
-            ),
-        ),
+        ("Power on fresh probes", "validation_rms_db", "rms error"),
+        (f"{gain}, predicted", "predicted_gain_db", beside(ideal, *of_the_run))
+        if summary["beamforming_gain_db"] is None
+        else (gain, "beamforming_gain_db", beside(("predicted", summary["predicted_gain_db"]), ideal)),
         ("Static path", "static_db", "over the signal of a random pattern"),
     ]
-    rows = [(name, in_db(summary[key]), note) for name, key, note in figures if summary[key] is not None]
+    rows = [(name, in_db(summary[key]), note) for name, key, note in figures if summary.get(key) is not None]
+    rows += _model_rows(summary)
     if summary["verdict"]:
         notes = (
             [f"residual {summary['fit_ratio']:.2f} times the noise"]
@@ -67,8 +74,37 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
     return rows
 
 
+def _model_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """What the model holds beside plain paths."""
+    rows, terms = [], summary.get("terms", {})
+    if delays := summary.get("delays_ns"):
+        others = ", ".join(f"{delay:.1f} ns" for delay in delays[1:_MOST_DELAYS])
+        rows.append(("Delay over the surface", f"{delays[0]:.1f} ns", others and f"weaker: {others}"))
+    if terms.keys() - {"paths"}:
+        rows += [(f"Power in {_TERMS.get(name, name)}", _share(share), "") for name, share in terms.items()]
+    if drift := summary.get("drift"):
+        phase = f"and {drift['phase_deg']:.0f}° in phase" if summary["coherent"] else ""
+        rows.append(("Drift taken out", in_db(drift["level_db"]), phase))
+    return rows
+
+
+def ambiguity_note(summary: Mapping[str, Any]) -> str | None:
+    if not (unknown := summary.get("ambiguities")):
+        return None
+    if "mirror image" not in unknown:
+        return "Powers cannot tell the channel's overall phase."
+    return (
+        "Powers cannot tell the channel's overall phase, nor, with two opposite states, its mirror image, "
+        "in which every direction is negated. The designed pattern serves both."
+    )
+
+
+def _share(share: float) -> str:
+    return f"{share:.1%}" if share >= 0.001 else in_db(10 * math.log10(max(share, 1e-30)))
+
+
 def path_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
-    """A row under `PATH_COLUMNS` for each path. Directions are cosines, with their standard errors."""
+    """A row under `PATH_COLUMNS` for each path. Directions are as `PATH_LEGEND` says."""
     rows = []
     for path in summary["paths"]:
         error = path["relative_gain_error"]
@@ -76,11 +112,18 @@ def path_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
         gain = f"{path['gain_db']:.1f}" + (
             "" if spread is None else f" ±{_error(20 * math.log10(1 + spread))}"
         )
-        ends = ("departure", "difference", "arrival")
-        rows.append(
-            (gain, f"{path['phase_deg']:.0f}°", *(_direction(path[e], path[f"{e}_error"]) for e in ends))
-        )
+        directions = [
+            _direction(path[name], path[f"{name}_error"])
+            + (f" ({in_degrees(path[key])})" if path.get(key) else "")
+            for name, key in _DEGREES.items()
+        ]
+        receiver = " or ".join(map(in_degrees, path.get("receiver_deg", ()))) or "-"
+        rows.append((gain, f"{path['phase_deg']:.0f}°", *directions, receiver))
     return rows
+
+
+def in_degrees(angles: Sequence[float | None]) -> str:
+    return ", ".join(f"{angle:+.1f}°" for angle in angles if angle is not None)
 
 
 def _direction(cosines: Sequence[float], errors: Sequence[float | None] | None) -> str:

@@ -10,7 +10,15 @@ from itertools import zip_longest
 
 from testbed.errors import printable
 from testbed.results.summary import Summary
-from testbed.results.wording import PATH_COLUMNS, headline, in_db, path_rows, result_rows
+from testbed.results.wording import (
+    PATH_COLUMNS,
+    PATH_LEGEND,
+    ambiguity_note,
+    headline,
+    in_db,
+    path_rows,
+    result_rows,
+)
 
 _MOST_PATHS = 12
 
@@ -89,11 +97,14 @@ def _print_result(summary: Summary) -> None:
             f"\nPaths: {summary['path_counts'][0]} to the surface × {summary['path_counts'][1]} from it",
             end="",
         )
-        print(f", the {_MOST_PATHS} strongest" if len(paths) > _MOST_PATHS else "", "(direction cosines)")
+        print(f", the {_MOST_PATHS} strongest" if len(paths) > _MOST_PATHS else "")
         table = [PATH_COLUMNS, *paths[:_MOST_PATHS]]
         columns = [column for column in zip(*table, strict=True) if set(column[1:]) != {"-"}]
-        print_table(list(zip(*columns, strict=True)), ">><<<")
+        print_table(list(zip(*columns, strict=True)), ">><<<<")
+        print(f"  {PATH_LEGEND}")
     print()
+    if note := ambiguity_note(summary):
+        print(note)
     for warning in summary["warnings"]:
         print(f"Warning: {printable(warning)}")
     print(f"Capture: {printable(summary['capture'])}")

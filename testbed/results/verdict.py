@@ -1,0 +1,91 @@
+"""Whether an estimate can be relied on, and what to do if it cannot."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from estimators import Estimate
+from estimators.checks import decibels
+from testbed.capture.schema import Header
+from testbed.results.analysis import Analysis
+from testbed.results.truth import embedded_scene
+
+_MOST_GAIN_ERROR_DB = 3.0  # between the designed pattern's measured and predicted gain
+_NULL_MARGIN_DB = 10.0  # a null is as deep as the estimate's error under that one pattern, which scatters
+_LEAST_SEARCH_GAIN_DB = 0.5  # under which a search's pattern does no better than a random one
+_WEAK_SCENE_DB = -20.0  # of the gain over the surface, for which an emulated bench is set up at 0 dB
+_IMPORT_ADVICE = "Check the import's --order, --states and --carrier"
+
+
+def judge(analysis: Analysis, estimate: Estimate, summary: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """The verdict and its warnings. Fresh probes and the measured gain overrule a fit's view of itself."""
+    header, check = analysis.header, analysis.check(estimate)
+    if summary["status"] != "complete" and check is None:
+        return "unchecked", ["the run stopped before its estimate could be checked"]
+    if estimate.verdict == "no signal":
+        advice = _IMPORT_ADVICE if header.bench is None else weak_scene(header) or "Run: irs-testbed doctor"
+        return "no signal", [f"no path through the surface stands out from the noise. {advice}"]
+    if estimate.channel is None:
+        return _judge_search(summary)
+    if check and check.reason:
+        noisy = check.verdict == "unchecked"
+        return check.verdict, [f"{check.reason}. {_more_signal(header) if noisy else _better_fit(header)}"]
+    if shortfall := _gain_shortfall(summary):
+        return "poor fit", [shortfall]
+    verdict = check.verdict if check else estimate.verdict
+    if verdict == "poor fit":
+        return verdict, ["the model leaves much more unexplained than noise would, so its errors are rough"]
+    return verdict, []
+
+
+def weak_scene(header: Header) -> str | None:
+    """What to do if an emulated scene's own gains leave no signal."""
+    if not (scene := embedded_scene(header)):
+        return None
+    first, second = (sum(abs(ray.gain) ** 2 for ray in scene.hop(hop)) for hop in ("tx-irs", "irs-rx"))
+    if not first * second or (gain_db := decibels(first * second)) > _WEAK_SCENE_DB:
+        return None
+    return (
+        f"The scene's gains over the surface come to {gain_db:.0f} dB, and emulation.pnr holds for 0 dB: "
+        "scale the gain_db of each link to about 0, or raise --pnr"
+    )
+
+
+def _judge_search(summary: Mapping[str, Any]) -> tuple[str, list[str]]:
+    if (measured := summary["beamforming_gain_db"]) is None:
+        return "unchecked", []
+    if (-measured if summary["objective"] == "null" else measured) < _LEAST_SEARCH_GAIN_DB:
+        return "poor fit", ["the search's pattern does no better than a random one. Try --method adaptive"]
+    return "ok", []
+
+
+def _gain_shortfall(summary: Mapping[str, Any]) -> str | None:
+    measured, predicted = summary["beamforming_gain_db"], summary["predicted_gain_db"]
+    if measured is None:
+        return None
+    if summary["objective"] == "null":
+        missed = measured > max(predicted, summary["validation_nmse_db"] or 0.0) + _NULL_MARGIN_DB
+    else:
+        missed = abs(measured - predicted) > _MOST_GAIN_ERROR_DB
+    shortfall = f"the designed pattern gains {measured:.1f} dB, not the {predicted:.1f} dB predicted"
+    return shortfall if missed else None
+
+
+def _more_signal(header: Header) -> str:
+    if header.bench is None:
+        return "Measure with more signal, or average repeats"
+    bench = header.bench.bench
+    if weak := weak_scene(header):
+        return weak
+    if bench.vna:
+        return "Raise vna.power, or lower vna.bandwidth"
+    return "Raise the TX level or radio.samples" if bench.radio else "Raise the TX level, or average more"
+
+
+def _better_fit(header: Header) -> str:
+    if header.bench is None:
+        return _IMPORT_ADVICE
+    if header.experiment != "sounding":
+        return "Measure more patterns, such as random ones"
+    return f"Try {'' if header.plan.method == 'adaptive' else '--method adaptive with '}more --uses"
