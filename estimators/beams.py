@@ -9,13 +9,16 @@ import numpy as np
 
 from estimators.arrays import Complex, Real
 from estimators.channel import Channel
+from estimators.coupled import climb_coupled, under_beams
 from estimators.hybrid import realise_combiner, realise_precoder
+from estimators.nulls import nulling_pattern
 from estimators.probes import Probe, Weights
 from estimators.system import System
 
 _STARTS = 4
 _ROUNDS = 30
 _ROTATIONS = 360
+_COUPLED_ROUNDS = 2  # of pattern and beams in turn: coupling moves the beams very little
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,26 +37,35 @@ class BeamDesign:
 def design_beams(
     system: System,
     channel: Channel,
-    objective: Literal["power", "rate"] = "power",
+    objective: Literal["power", "rate", "null"] = "power",
     noise_var: float | None = None,
 ) -> BeamDesign:
-    """Maximise the received power of one stream, static part included, or the rate of several."""
-    if objective not in ("power", "rate"):
-        raise ValueError(f"objective must be 'power' or 'rate', not {objective!r}")
+    """Maximise the received power of one stream, static part included, or the rate of several.
+
+    For "null" the beams stay those of "power", as a receiver that wants the signal would set them, and
+    the pattern alone makes the received power least.
+    """
+    if objective not in ("power", "rate", "null"):
+        raise ValueError(f"objective must be 'null', 'power' or 'rate', not {objective!r}")
     if objective == "rate" and not (noise_var is not None and 0 < noise_var < np.inf):
         raise ValueError("designing for rate needs a noise_var above zero")
     sizes = (system.tx.size, system.rx.size, system.irs.size)
     if (len(channel.tx), len(channel.rx), len(channel.irs)) != sizes:
         raise ValueError("the channel is not that of this system: its arrays have other sizes")
-    designs = [_climb_power(system, channel, *start) for start in _starting_beams(channel)]
-    designs.sort(key=lambda design: -design.power)
+    linear = replace(channel, coupling=None)
+    designs = [_climb_power(system, linear, *start) for start in _starting_beams(linear)]
+    single = max(designs, key=lambda design: design.power)
+    if objective == "null":
+        single = _nulled(system, channel, single.probe)
+    elif channel.coupling is not None:
+        single = _with_coupling(system, channel, single.probe)
     if not noise_var:
-        return designs[0]
-    single = replace(designs[0], rate=float(np.log2(1 + designs[0].power / noise_var)))
-    if objective == "power":
+        return single
+    single = replace(single, rate=float(np.log2(1 + single.power / noise_var)))
+    if objective != "rate":
         return single
     # Several streams need a pattern that serves several paths at once.
-    starts = [design.probe.reflection for design in designs[:1]] + _shared_patterns(system, channel)
+    starts = [single.probe.reflection, *_shared_patterns(system, channel)]
     rivals = [single, *(_climb_rate(system, channel, start, noise_var) for start in starts)]
     return max(rivals, key=lambda design: design.rate or 0.0)
 
@@ -110,19 +122,42 @@ def _climb_power(system: System, channel: Channel, precoder: Complex, combiner: 
     """In turn the best pattern for the beams, and the best beams that the networks have for the pattern."""
     best = None
     for _ in range(_ROUNDS):
-        responses = channel.irs @ ((combiner.conj() @ channel.rx) * (precoder @ channel.tx.conj()))
-        static = 0j if channel.static is None else complex(combiner.conj() @ channel.static @ precoder)
-        reflection = _best_pattern(system, responses, static)
-        effective = channel.effective(reflection)
-        tx = realise_precoder(system, _or_uniform(effective.conj().T @ combiner))
-        rx = realise_combiner(system, _or_uniform(effective @ tx.matrix[:, 0]))
-        precoder, combiner = tx.matrix[:, 0], rx.matrix[:, 0]
-        power = float(abs(combiner.conj() @ effective @ precoder) ** 2)
-        if best is not None and power <= best.power * (1 + 1e-6):
+        reflection = _best_pattern(system, *under_beams(channel, precoder, combiner))
+        design = _with_best_beams(system, channel, reflection, combiner)
+        precoder, combiner = design.probe.precoder, design.probe.combiner[:, 0]
+        if best is not None and design.power <= best.power * (1 + 1e-6):
             break
-        best = BeamDesign(Probe(tx, rx, reflection), power)
+        best = design
     assert best is not None
     return best
+
+
+def _with_best_beams(system: System, channel: Channel, reflection: Complex, combiner: Complex) -> BeamDesign:
+    """The best precoder for this combiner, and then the best combiner for that."""
+    effective = channel.effective(reflection)
+    tx = realise_precoder(system, _or_uniform(effective.conj().T @ combiner))
+    rx = realise_combiner(system, _or_uniform(effective @ tx.matrix[:, 0]))
+    power = float(abs(rx.matrix[:, 0].conj() @ effective @ tx.matrix[:, 0]) ** 2)
+    return BeamDesign(Probe(tx, rx, reflection), power)
+
+
+def _with_coupling(system: System, channel: Channel, probe: Probe) -> BeamDesign:
+    """Carry a design for the channel's linear form on to the whole model."""
+    for _ in range(_COUPLED_ROUNDS):
+        reflection = climb_coupled(system, channel, probe, least=False)
+        design = _with_best_beams(system, channel, reflection, probe.combiner[:, 0])
+        probe = design.probe
+    return design
+
+
+def _nulled(system: System, channel: Channel, probe: Probe) -> BeamDesign:
+    responses, static = under_beams(channel, probe.precoder, probe.combiner[:, 0])
+    against = -np.conj(static + responses.sum() * np.mean(system.irs_states or 0) or 1)
+    ends = aligned_states(system, responses * against), aligned_states(system, -responses * against)
+    probe = replace(probe, reflection=nulling_pattern(system, responses, static, *ends))
+    if channel.coupling is not None:
+        probe = replace(probe, reflection=climb_coupled(system, channel, probe, least=True))
+    return BeamDesign(probe, float(abs(channel.predict(probe)[0]) ** 2))
 
 
 def _or_uniform(beam: Complex) -> Complex:
@@ -157,7 +192,7 @@ def _climb_rate(system: System, channel: Channel, reflection: Complex, noise_var
         slope = (right[:streams].conj().T * (powers * singular[:streams] / (1 + powers * gains))) @ left[
             :, :streams
         ].conj().T
-        gradient = channel.irs @ np.sum(channel.tx.conj() * (slope @ channel.rx), axis=0)
+        gradient = channel.linearised(pattern).irs @ np.sum(channel.tx.conj() * (slope @ channel.rx), axis=0)
         return float(np.log2(1 + powers * gains).sum()), gradient
 
     (rate, gradient), moving = rate_of(reflection), len(reflection)
