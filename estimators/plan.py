@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal, get_args
+
+Objective = Literal["power", "null"]
 
 MOST_USES = 1_000_000
 _MOST_PATHS = 64
@@ -21,7 +23,8 @@ class Plan:
 
     `paths` is `(L_F, L_G)`, or None to find them. `uses` is a budget that the method splits; in a
     resolved plan, it is the most channel uses that the training will ask for. `stage1_uses` and
-    `stage2_patterns` are the paper's `S` and `D`, and `l_shape` is its `(J_y, J_z)`.
+    `stage2_patterns` are the paper's `S` and `D`, and `l_shape` is its `(J_y, J_z)`. `objective` says
+    whether the pattern is to give the most power or the least.
     """
 
     method: str = "refined"
@@ -34,6 +37,7 @@ class Plan:
     target_nmse_db: float | None = None
     noise_var: float | None = None
     seed: int = 0
+    objective: Objective = "power"
 
     def checked(self) -> Plan:
         """This plan in plain Python types, whether it came from JSON or NumPy. Needs no system."""
@@ -42,6 +46,8 @@ class Plan:
             raise PlanError(f"noise_var must be at least 0, not {noise_var}")
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise PlanError(f"seed must be a whole number of at least 0, not {self.seed!r}")
+        if self.objective not in get_args(Objective):
+            raise PlanError(f"objective must be 'power' or 'null', not {self.objective!r}")
         return replace(
             self,
             paths=_pair("paths", self.paths, _MOST_PATHS),

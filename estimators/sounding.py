@@ -1,45 +1,24 @@
-"""The table of methods, and the way from a plan to an estimate."""
+"""The way from a plan to an estimate."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from importlib import import_module
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.arrays import Complex
 from estimators.estimate import Estimate
-from estimators.plan import MOST_USES, Plan, PlanError
+from estimators.methods import METHODS as METHODS
+from estimators.methods import Method, find_method, known_methods
+from estimators.plan import MOST_USES, Objective, Plan, PlanError
 from estimators.probes import Measurement, Probe, Training, as_powers
 from estimators.system import System
 
-
-@dataclass(frozen=True)
-class _Method:
-    """A method's three functions, named within `estimators` and imported on first use."""
-
-    resolver: str
-    training: str
-    estimator: str
-    takes_any_probes: bool = False
-    needs_phase: bool = True
-
-
-_TWO_STAGE = "paper.resolve_two_stage", "paper.two_stage_training"
-_METHODS = {
-    "paper": _Method(*_TWO_STAGE, "paper.estimate_paper"),
-    "refined": _Method(*_TWO_STAGE, "refined.estimate_refined", True, False),
-    "adaptive": _Method(
-        "refined.resolve_adaptive", "refined.adaptive_training", "refined.estimate_refined", True, False
-    ),
-    "ls": _Method("baselines.resolve_ls", "baselines.ls_training", "baselines.estimate_ls"),
-    "anm": _Method("baselines.resolve_anm", "baselines.anm_training", "baselines.estimate_anm"),
-    "trice": _Method("baselines.resolve_trice", "baselines.trice_training", "baselines.estimate_trice"),
-}
-METHODS = tuple(_METHODS)
+_MOST_BYTES = 4e9  # that a sounding may need: half of an ordinary laptop's memory
+_BYTES_PER_WEIGHT = 64  # four complex copies: as recorded, as aligned, and two in an estimator's matrices
+_BYTES_PER_USE = 4_000  # the objects of one measurement
 
 
 def sound_channel(
@@ -56,45 +35,60 @@ def sound_channel(
     target_nmse_db: float | None = None,
     noise_var: float | None = None,
     seed: int = 0,
+    objective: Objective = "power",
 ) -> Estimate:
     """Train through `measure`, and estimate the cascaded channel. The keywords are those of `Plan`.
 
     `measure(precoder, combiner, reflection)` is called once for each channel use, with shapes `(K,)`,
     `(M, q)` and `(N,)`, and returns the `q` observations: complex, or linear powers where the system is
     not coherent. A plan that cannot work raises `PlanError` before the first call.
+
+    A `measure` that has a method `answer(probe)`, as an open bench's has, is asked through that. It
+    returns a `Measurement`, which also tells what was really applied and how much noise there was.
     """
     asked = Plan(
         method, paths, uses, stage1_uses, stage2_patterns, l_shape, smoothing, target_nmse_db, noise_var, seed
     )
-    plan = resolve_plan(system, asked)
+    plan = resolve_plan(system, replace(asked, objective=objective))
 
     def answer(probe: Probe) -> Measurement:
         # Copies, since probes share their arrays and `measure` is anyone's code.
         returned = measure(probe.precoder.copy(), probe.combiner.copy(), probe.reflection.copy())
         return Measurement(probe, _checked_observation(returned, probe.combiner.shape[1], system.coherent))
 
-    return estimate_channel(system, run_training(train(system, plan), answer), plan)
+    measurements = run_training(train(system, plan), getattr(measure, "answer", answer))
+    return estimate_channel(system, measurements, plan)
 
 
 def resolve_plan(system: System, plan: Plan) -> Plan:
     """Check a plan against a system, and fill in its defaults and the most `uses` it will ask for."""
-    method, plan = _lookup(plan.method, system), plan.checked()
+    method, plan = find_method(plan.method, system), plan.checked()
     if plan.target_nmse_db is not None and plan.method != "adaptive":
         raise PlanError(f"method '{plan.method}' cannot stop at target_nmse_db; use method 'adaptive'")
-    resolved: Plan = _load(method.resolver)(system, plan)
+    resolved = replace(method.resolver(system, plan), objective=plan.objective)
     if (resolved.uses or 0) > MOST_USES:
         raise PlanError(
             f"method '{plan.method}' would take {resolved.uses} uses here, and the limit is {MOST_USES}; "
             "use a smaller plan or another method"
         )
+    if (uses := resolved.uses or 0) > most_uses(system):
+        raise PlanError(
+            f"method '{plan.method}' would take {uses} uses of {system.irs.size} elements here, which need "
+            f"about {uses * _bytes_per_use(system) / 1e9:.1f} GB of memory, and the limit is "
+            f"{_MOST_BYTES / 1e9:.0f} GB; {_smaller_plan(system, plan, method)}"
+        )
     return resolved
+
+
+def most_uses(system: System) -> int:
+    """The most channel uses of this system whose probes, and an estimate from them, fit in memory."""
+    return min(int(_MOST_BYTES / _bytes_per_use(system)), MOST_USES)
 
 
 def train(system: System, plan: Plan) -> Training:
     """The plan's training. Its probes depend only on the seed and the measurements it is sent."""
     plan = resolve_plan(system, plan)
-    training: Training = _load(_lookup(plan.method, system).training)(system, plan)
-    return training
+    return find_method(plan.method, system).training(system, plan)
 
 
 def run_training(training: Training, answer: Callable[[Probe], Measurement]) -> list[Measurement]:
@@ -115,8 +109,8 @@ def estimate_channel(
 ) -> Estimate:
     """Estimate from the measurements of `plan`'s training, with its own estimator or that of `method`."""
     name = plan.method if method is None else method
-    chosen, trained = _lookup(name, system), _method(plan.method)
-    if not chosen.takes_any_probes and chosen.training != trained.training:
+    chosen, trained = find_method(name, system), known_methods().get(plan.method)
+    if not chosen.takes_any_probes and (trained is None or chosen.training != trained.training):
         raise PlanError(
             f"method '{name}' needs its own training, and these measurements are from '{plan.method}'; "
             "method 'refined' takes any"
@@ -125,33 +119,22 @@ def estimate_channel(
         raise PlanError("there are no measurements to estimate from")
     if not np.isfinite(np.concatenate([each.observation for each in measurements])).all():
         raise ValueError("an observation is NaN or infinite; measure it again or leave it out")
-    estimate: Estimate = _load(chosen.estimator)(system, measurements, replace(plan.checked(), method=name))
-    return estimate
+    estimate = chosen.estimator(system, measurements, replace(plan.checked(), method=name))
+    return replace(estimate, method=name) if chosen.user_code else estimate
 
 
-def _lookup(name: str, system: System) -> _Method:
-    method = _method(name)
-    if system.coherent:
-        return method
-    if method.needs_phase:
-        able = ", ".join(each for each in METHODS if not _METHODS[each].needs_phase)
-        raise PlanError(
-            f"method '{name}' needs the phase of each observation, and this system measures power alone; "
-            f"choose from {able}"
-        )
-    # The two stages take differences of complex observations, which powers do not have.
-    return _METHODS["adaptive"] if name == "refined" else method
+def _bytes_per_use(system: System) -> int:
+    weights = system.irs.size + system.tx.size + system.rx.size * system.rx_chains
+    return _BYTES_PER_WEIGHT * weights + _BYTES_PER_USE
 
 
-def _method(name: str) -> _Method:
-    if name not in METHODS:
-        raise PlanError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
-    return _METHODS[name]
-
-
-def _load(name: str) -> Any:
-    package, function = name.split(".")
-    return getattr(import_module(f"estimators.{package}"), function)
+def _smaller_plan(system: System, plan: Plan, method: Method) -> str:
+    most = most_uses(system)
+    try:
+        method.resolver(system, replace(plan, uses=most, stage1_uses=None, stage2_patterns=None))
+    except PlanError:
+        return "use method 'adaptive', which needs far fewer uses"
+    return f"give uses={most} or fewer"
 
 
 def _checked_observation(returned: ArrayLike, beams: int, coherent: bool) -> Complex:

@@ -6,6 +6,8 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from estimators import methods
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
@@ -26,6 +28,12 @@ def one_blas_thread():
 def own_state_folder(tmp_path_factory, monkeypatch):
     """So that a bare `irs-testbed off` in a test can reach only that test's emulators."""
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+
+
+@pytest.fixture(autouse=True)
+def own_table_of_methods(monkeypatch):
+    """So that what one test registers is unknown to the next."""
+    monkeypatch.setattr(methods, "_TABLE", methods.known_methods())
 
 
 @pytest.fixture(scope="session")

@@ -41,7 +41,8 @@ def orthogonal_patterns(system: System, count: int, elements: int) -> Complex:
     states = system.states
     if states is None:
         return dft[:, first:]
-    quantised = states[(dft[..., None].conj() * states).real.argmax(axis=-1)]
+    # Row by row, since a surface may have hundreds of states.
+    quantised = np.array([states[(row[:, None].conj() * states).real.argmax(axis=-1)] for row in dft])
     binary = two_level(system, sign_design(count, first + elements))
     patterns: Complex = quantised if noise_gain(quantised) <= 1.05 * noise_gain(binary) else binary
     return patterns[:, first:]

@@ -27,6 +27,7 @@ from testbed.files.documents import (
     Section,
     Volts,
 )
+from testbed.files.methods import method_text
 
 EMULATED = "emulated"
 MAX_ANTENNAS = 1024
@@ -178,7 +179,7 @@ class Limits(Section):
 
 
 class Training(Section):
-    method: Name = "refined"
+    method: Annotated[str, AfterValidator(method_text)] = "refined"
     paths: Annotated[PathCounts | None, BeforeValidator(_auto)] = None
     uses: Count | None = None
     stage1_uses: Index | None = None

@@ -49,6 +49,7 @@ def plan_of(bench: Bench, seed: int) -> Plan:
         smoothing=training.smoothing,
         target_nmse_db=training.target_nmse,
         seed=seed,
+        objective=training.objective,
     )
 
 

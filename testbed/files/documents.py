@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 import unicodedata
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from testbed.errors import InputError, quoted
 from testbed.files.lenient_toml import parse_toml
+from testbed.files.methods import checked_method_text
 from testbed.files.quantities import parse_quantity
 from testbed.files.spelling import Place, key_error, respell
 from testbed.files.text import MEGABYTE, read_text
@@ -119,4 +120,4 @@ def _printable(text: str) -> str:
 
 
 Line = Annotated[str, AfterValidator(_printable)]
-MethodName = Literal["paper", "refined", "adaptive", "ls", "anm", "trice"]
+MethodName = Annotated[str, AfterValidator(checked_method_text)]

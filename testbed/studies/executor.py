@@ -16,6 +16,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from testbed.files.methods import with_methods
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
@@ -35,6 +37,7 @@ def run_tasks(
 
     `function` must be importable by name. `workers` defaults to one for each core; a single worker is this
     process. A task's exception is raised here. That, Ctrl-C or closing the iterator stops all workers.
+    Workers know the methods that are registered here.
     """
     if workers is not None and scheduler is not None:
         raise ValueError("give a number of workers or a scheduler, not both: a cluster has its own workers")
@@ -42,9 +45,11 @@ def run_tasks(
         raise ValueError(f"the number of workers must be from 1 to {MAX_WORKERS}, not {workers}")
     todo = list(tasks)
     if scheduler is not None:
-        return _on_cluster(function, todo, scheduler)
+        return _on_cluster(with_methods(function), todo, scheduler)
     count = min(workers or _cores(), len(todo))
-    return _on_processes(function, todo, count) if count > 1 else _in_this_process(function, todo)
+    if count > 1:
+        return _on_processes(with_methods(function), todo, count)
+    return _in_this_process(function, todo)
 
 
 def _cores() -> int:
