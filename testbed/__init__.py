@@ -6,8 +6,7 @@ The names here are the public ones. Each is imported on first use, so that the c
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sims.aliases import keep_working
-from testbed.moved import MOVED
+from testbed.errors import require_own_packages
 
 if TYPE_CHECKING:
     from testbed.bench.loading import BenchFile as BenchFile
@@ -64,7 +63,8 @@ _NAMES = {
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = sorted(_HOMES)
 
-keep_working(MOVED)
+require_own_packages()
+import_module("sims.aliases").keep_working(import_module("testbed.moved").MOVED)
 
 
 def __getattr__(name: str) -> Any:

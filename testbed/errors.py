@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable
+from importlib.util import find_spec
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -67,3 +70,17 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     known = list(choices)
     match = closest(name, known)
     return f"did you mean '{match}'?" if match else f"choose from {', '.join(known)}"
+
+
+def require_own_packages() -> None:
+    """Python looks beside a script first, where a lab may well have a `calibration.py` of its own."""
+    installed = Path(__file__).resolve().parents[1]
+    for name in ("estimators", "drivers", "calibration", "sims"):
+        module = sys.modules.get(name)
+        found = getattr(module, "__file__", None) if module else getattr(find_spec(name), "origin", None)
+        if found and (installed / name).is_dir() and Path(found).resolve().parent != installed / name:
+            theirs = Path(found).parent if Path(found).stem == "__init__" else Path(found)
+            raise ImportError(
+                f"{theirs} hides the package '{name}' of irs-testbed, which has the same name. "
+                f"Rename it, such as to my_{theirs.name}"
+            )

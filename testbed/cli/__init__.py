@@ -6,9 +6,10 @@ import argparse
 import gc
 import io
 import os
+import re
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from importlib import import_module
 
@@ -16,6 +17,8 @@ from testbed.errors import CheckError, ExistsError, printable
 
 COMMANDS = {
     "run": "sound a bench's channel, estimate it, check the estimate and write a capture",
+    "measure": "record a bench's readings under given patterns",
+    "steer": "set the surface to a pattern, or toward a direction, and leave it there",
     "resume": "continue a run that was interrupted, failed or was killed",
     "replay": "estimate again from the raw data of one or more captures",
     "inspect": "show what a capture holds",
@@ -30,6 +33,7 @@ COMMANDS = {
     "emulate": "keep a bench's emulated devices running, and print a bench file for them",
     "off": "turn a bench's RF and bias off",
     "study": "run Monte Carlo sweeps on simulated channels",
+    "completion": "print a script with which a shell completes these commands",
 }
 
 
@@ -77,21 +81,31 @@ def main(argv: Sequence[str] | None = None) -> int:
     return code
 
 
-def _parse(argv: list[str]) -> argparse.Namespace:
+def build_parser(
+    configured: Collection[str],
+) -> tuple[argparse.ArgumentParser, list[argparse.ArgumentParser]]:
+    """The parser and those of its commands. Only those `configured` are imported, and have options."""
     parser = argparse.ArgumentParser(
         prog="irs-testbed",
-        description="Hardware-in-the-loop channel sounding for intelligent reflecting surfaces.",
+        description="Hardware-in-the-loop experiments on intelligent reflecting surfaces.",
         epilog="Start with: irs-testbed run (it needs no hardware)",
     )
     parser.add_argument("--version", action="store_true", help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    chosen = next((word for word in argv if not word.startswith("-")), None)
     for name, purpose in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
-        if name == chosen:
+        if name in configured:
+            # Otherwise the value in `--to -30,0` or `--pnr -5dB` would be taken for an option.
+            command._negative_number_matcher = re.compile(r"-\.?\d")
             module = import_module(f"testbed.cli.commands.{'import_' if name == 'import' else name}")
             module.configure(command)
             command.set_defaults(execute=module.execute)
+    return parser, list(commands.choices.values())
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    chosen = [word for word in argv if not word.startswith("-")][:1]
+    parser, _ = build_parser(chosen)
     args = parser.parse_args(argv)
     if args.version:
         from importlib.metadata import version

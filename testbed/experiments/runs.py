@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from estimators import Plan
 from testbed.bench.loading import BenchFile
+from testbed.bench.slips import likely_slips
 from testbed.capture.reader import Capture, read_capture
 from testbed.capture.schema import CaptureError, Header
 from testbed.capture.writer import capture_lock, require_space
@@ -52,11 +53,15 @@ def measure_patterns(
     request: RunRequest, states: ArrayLike, observer: Observer = ignore, control: RunControl | None = None
 ) -> Outcome:
     """Record `(T, N)` patterns of state indices, in `Array`'s element order, into a new capture."""
+    return _begin(patterns_header(request, states), request, observer, control)
+
+
+def patterns_header(request: RunRequest, states: ArrayLike) -> Header:
+    """Raises `ValueError` if they cannot be measured. No device is touched."""
     header = requested_header(request)
     listed = patterns.checked_patterns(header.system, states)
     plan = Plan(paths=header.plan.paths, uses=len(listed), seed=request.seed).checked()
-    header = replace(header, plan=plan, experiment="patterns", patterns=listed)
-    return _begin(header, request, observer, control)
+    return replace(header, plan=plan, experiment="patterns", patterns=listed)
 
 
 def resume(
@@ -86,6 +91,8 @@ def resume(
 
 def start_calibrated(bench: OpenBench, request: RunRequest, rows: int) -> None:
     """Open a bench onto a new capture, with the calibration that the request or the bench names."""
+    for slip in likely_slips(bench.described):
+        bench.observe(Notice(slip, warning=True))
     chosen = partial(
         calibration_for, request.bench, request.calibration, request.seed, bench.observe, bench.control
     )

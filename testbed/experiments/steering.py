@@ -16,6 +16,7 @@ from testbed.bench import wiring
 from testbed.bench.directions import Direction, parse_direction
 from testbed.bench.loading import BenchFile
 from testbed.bench.schema import Bench
+from testbed.bench.slips import likely_slips
 from testbed.bench.surface_only import UNKNOWN_CARRIER_HZ, load_surface
 from testbed.capture.reader import Capture, read_capture
 from testbed.control import RunControl
@@ -42,6 +43,9 @@ def steer(
     states = checked_patterns(header.system, pattern)
     if len(states) > 1:
         raise InputError(f"a surface holds one pattern, not {len(states)}; measure records several")
+
+    for slip in likely_slips(described):
+        observer(Notice(slip, warning=True))
 
     def observe(event: Event) -> None:
         if not isinstance(event, RfChanged):  # nothing was learnt of RF

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from testbed.capture.reader import Capture, read_capture
 from testbed.errors import CheckError
@@ -16,13 +18,21 @@ def stored_summary(capture: Capture) -> Summary:
     return bare | (capture.result or {}) | {"capture": str(capture.path)}
 
 
-def replay(path: str | Path, method: str | None = None, calibration_file: Path | None = None) -> Summary:
-    """Estimate again, with another method or calibration if one is given. The capture is only read."""
+def replay(
+    path: str | Path,
+    method: str | None = None,
+    calibration_file: Path | None = None,
+    paths: tuple[int, int] | Literal["auto"] | None = None,
+) -> Summary:
+    """Estimate again, perhaps with another method, calibration or counts of paths. It only reads."""
     capture, calibration = (
         read_capture(path),
         read_calibration(calibration_file) if calibration_file else None,
     )
     header = capture.header
+    if paths:
+        header = replace(header, plan=replace(header.plan, paths=None if paths == "auto" else paths))
+        capture = replace(capture, header=header)
     try:
         analysis = analyse_capture(capture, method, calibration)
     except CheckError as error:

@@ -40,6 +40,7 @@ _FIGURES = (
     "pattern",
     "measured_design",
     "drift",
+    "readings",
 )
 
 
@@ -62,7 +63,7 @@ def bare_summary(status: str, header: Header, path: FilePath | None, kinds: Iter
         "ambiguities": [],
         "delays_ns": [],
         "other_methods": {},
-        "bench": header.bench and header.bench.bench.name,
+        "bench": header.bench and (header.bench.bench.name.strip() or "bench"),
         "seed": header.plan.seed,
         "capture": path and str(path),
         "warnings": [],
@@ -77,7 +78,8 @@ def summarise(status: str, analysis: Analysis, path: FilePath | None) -> Summary
     summary |= {"phase_error_deg": analysis.phase_error_deg, "delays_ns": list(analysis.delays_ns)}
     if estimate is None:
         problems = [f"no estimate: {analysis.problem}"] if analysis.problem else []
-        return dict(_finite(summary | {"warnings": [*analysis.doubts, *problems]}))
+        summary |= {"readings": _readings(analysis), "warnings": [*analysis.doubts, *problems]}
+        return dict(_finite(summary))
     scene = embedded_scene(header)
     truth = scene_channel(header.bench.bench, scene) if header.bench and scene else None
     summary |= {"method": estimate.method} | _gains(analysis, estimate, truth)
@@ -89,6 +91,21 @@ def summarise(status: str, analysis: Analysis, path: FilePath | None) -> Summary
         summary |= {"status": "failed", "error": f"no signal: {warnings.pop()}"}
     summary |= {"verdict": verdict, "warnings": [*analysis.doubts, *warnings]}
     return dict(_finite(summary))
+
+
+def _readings(analysis: Analysis) -> Summary | None:
+    """The range of the powers under given patterns, which are counted from 1."""
+    observations = [each.observation for each in analysis.measurements[Kind.TRAINING]]
+    if analysis.header.experiment == "sounding" or not observations:
+        return None
+    powers = np.array([np.sum(np.abs(each) ** (1 + analysis.system.coherent)) for each in observations])
+    return {
+        "strongest": int(powers.argmax()) + 1,
+        "strongest_db": decibels(powers.max()),
+        "mean_db": decibels(powers.mean()),
+        "weakest": int(powers.argmin()) + 1,
+        "weakest_db": decibels(powers.min()),
+    }
 
 
 def _model(analysis: Analysis, estimate: Estimate) -> Summary:

@@ -21,7 +21,8 @@ def headline(summary: Mapping[str, Any]) -> str:
     uses = f"{summary['channel_uses']}"
     if summary["status"] != "complete" and summary["planned_uses"]:
         uses += f" of {summary['planned_uses']}"
-    source = f"{summary['bench']} on {_BACKENDS[summary['backend']]}" if summary["bench"] else "imported data"
+    source = f"{summary['bench'] or 'bench'} on {_BACKENDS[summary['backend']]}"
+    source = "imported data" if summary["bench"] is None else source
     experiment = summary.get("experiment", "sounding")
     if experiment == "sounding" or summary["verdict"]:
         return f"{source}: {summary['method']}, {uses} channel uses, {summary['status']}"
@@ -62,6 +63,15 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
         ("Static path", "static_db", "over the signal of a random pattern"),
     ]
     rows = [(name, in_db(summary[key]), note) for name, key, note in figures if summary.get(key) is not None]
+    if readings := summary.get("readings"):
+        rows += [
+            (
+                f"{end.capitalize()} reading",
+                in_db(readings[f"{end}_db"]),
+                f"pattern {readings[end]}" if end in readings else "",
+            )
+            for end in ("strongest", "mean", "weakest")
+        ]
     rows += _model_rows(summary)
     if summary["verdict"]:
         notes = (

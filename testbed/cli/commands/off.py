@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,6 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a bench file or a capture (default: each bench that your runs left on)",
     )
     options.add_bench(which, default=None)
+    options.add_json(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -29,25 +31,27 @@ def execute(args: argparse.Namespace) -> int:
 
     name = args.bench or args.file
     benches, unreadable = (_named(name), []) if name else benches_left_on()
-    for note in unreadable:
-        remedy = "Turn that bench off with --bench FILE, then delete the note"
-        print(
-            f"irs-testbed: {printable(note)} notes a bench left on, but is damaged. {remedy}", file=sys.stderr
-        )
-    if not benches and name:
-        print("Nothing to turn off: emulated devices stop with the run that started them.")
-    elif not benches and not unreadable:
-        print(
-            "No run of yours has left RF on. To make sure of a bench, name it: irs-testbed off --bench FILE"
-        )
-    failed = bool(unreadable)
+    remedy = "Turn that bench off with --bench FILE, then delete the note"
+    problems = [f"{note} notes a bench left on, but is damaged. {remedy}" for note in unreadable]
+    lines = []
     for bench in benches:
-        problems = turn_off(bench)
-        for problem in problems:
-            print(f"irs-testbed: {printable(problem)}", file=sys.stderr)
-        print(f"{printable(bench.name)}: {'turn those devices off by hand' if problems else 'RF is off'}.")
-        failed |= bool(problems)
-    return int(failed)
+        still_on = turn_off(bench)
+        problems += still_on
+        lines.append(f"{bench.name}: {'turn those devices off by hand' if still_on else 'RF is off'}.")
+    if not benches and name:
+        lines.append("Nothing to turn off: emulated devices stop with the run that started them.")
+    elif not benches and not unreadable:
+        lines.append(
+            "No run of yours has left RF on. To make sure of a bench, name it: irs-testbed off BENCH"
+        )
+    for problem in problems:
+        print(f"irs-testbed: {printable(problem)}", file=sys.stderr)
+    if args.json:
+        status, names = "failed" if problems else "complete", [bench.name for bench in benches]
+        print(json.dumps({"status": status, "benches": names, "problems": problems}))
+    elif lines:
+        print(printable("\n".join(lines)))
+    return int(bool(problems))
 
 
 def _named(name: str) -> list[Bench]:

@@ -12,13 +12,18 @@ from testbed.bench.catalogue import BUILT_IN
 if TYPE_CHECKING:
     from sims.scene import Scene
     from testbed.bench.loading import BenchFile
+    from testbed.engine.starting import RunRequest
 
 METHODS = "refined, adaptive, paper, ls, anm or trice"
 
 
-def add_bench(parser: argparse._ActionsContainer, default: str | None = "paper-ula") -> None:
+def add_bench(
+    parser: argparse._ActionsContainer,
+    default: str | None = "paper-ula",
+    choices: str = f"a bench file, or one of {', '.join(BUILT_IN)}",
+) -> None:
     """`--bench`, which is also taken as a plain argument unless the command has another."""
-    choices = f"a bench file, or one of {', '.join(BUILT_IN)}" + (f" (default: {default})" if default else "")
+    choices += f" (default: {default})" if default else ""
     if plain := all(action.option_strings for action in parser._actions):
         parser.add_argument(
             "bench", nargs="?", action=_Once, default=argparse.SUPPRESS, metavar="BENCH", help=choices
@@ -74,6 +79,41 @@ def add_seed(
 def add_emulation(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scene", type=Path, metavar="FILE", help="a CSV of paths, for an emulated bench")
     parser.add_argument("--pnr", metavar="DB", help="pilot-to-noise ratio of an emulated bench")
+
+
+def add_run(parser: argparse.ArgumentParser) -> None:
+    """What `request_of` reads, beside the bench."""
+    add_emulation(parser)
+    add_seed(parser)
+    parser.add_argument("--dwell", metavar="MS", help="settling time before each capture")
+    calibration = parser.add_mutually_exclusive_group()
+    calibration.add_argument("--calibration", type=Path, metavar="FILE", help="use this calibration")
+    calibration.add_argument("--no-calibration", action="store_true", help="use none, and make none")
+    parser.add_argument("--direct", action="store_true", help="evaluate an emulated scene with no devices")
+    parser.add_argument("--out", type=Path, metavar="FILE.h5", help="the capture (default: a new name here)")
+    add_force(parser)
+    add_dry_run(parser)
+    add_json(parser)
+
+
+def request_of(args: argparse.Namespace, changes: dict[str, Any], *inputs: str) -> RunRequest:
+    """`inputs` are further files that the command reads, which `--out` must not replace."""
+    from testbed.engine.starting import RunRequest
+    from testbed.files.outputs import check_output
+
+    bench, scene = emulated_bench(args)
+    if args.out:
+        check_output(args.out, True, [args.scene, *inputs])
+    return RunRequest(
+        bench.changed(changes | ({} if args.dwell is None else {"irs.dwell": args.dwell})),
+        args.out,
+        args.seed,
+        scene,
+        calibration=args.calibration,
+        use_calibration=not args.no_calibration,
+        direct=args.direct,
+        overwrite=args.force,
+    )
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

@@ -13,6 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method", type=str.lower, metavar="M", help=f"{options.METHODS} (default: the run's)"
     )
+    options.add_paths(parser)
     parser.add_argument("--calibration", type=Path, metavar="FILE", help="in place of the capture's own")
     parser.add_argument(
         "--workers", type=int, metavar="N", help="processes for many captures (default: one a core)"
@@ -27,8 +28,9 @@ def execute(args: argparse.Namespace) -> int:
     from testbed.cli.terminal.results import print_summaries, print_summary
     from testbed.results.replay import replay
 
+    counts: Any = args.paths and (options.path_counts(args.paths) or "auto")
     if len(args.captures) == 1 and not args.scheduler:
-        summary = replay(args.captures[0], args.method, args.calibration)
+        summary = replay(args.captures[0], args.method, args.calibration, counts)
         print_summary(summary, args.json)
         return 1 if summary["error"] else 0
 
@@ -37,7 +39,10 @@ def execute(args: argparse.Namespace) -> int:
     from testbed.studies.executor import run_tasks
 
     task = partial(
-        _replay_or_explain, method=args.method, calibration=args.calibration and args.calibration.resolve()
+        _replay_or_explain,
+        method=args.method,
+        calibration=args.calibration and args.calibration.resolve(),
+        paths=counts,
     )
     paths, summaries = [path.resolve() for path in args.captures], {}
     with showing_progress() as observer:
@@ -50,11 +55,13 @@ def execute(args: argparse.Namespace) -> int:
     return max(2 if each["status"] == "unreadable" else 1 if each["error"] else 0 for each in ordered)
 
 
-def _replay_or_explain(path: Path, method: str | None, calibration: Path | None) -> dict[str, Any]:
+def _replay_or_explain(
+    path: Path, method: str | None, calibration: Path | None, paths: Any
+) -> dict[str, Any]:
     """One bad file does not cost the others their results."""
     from testbed.results.replay import replay
 
     try:
-        return replay(path, method, calibration)
+        return replay(path, method, calibration, paths)
     except ValueError as error:
         return {"status": "unreadable", "error": str(error)}

@@ -61,6 +61,10 @@ class _Lines:
             _note(Notice(f"{event.name}..."))
 
 
+def note(text: str) -> None:
+    _note(Notice(text))
+
+
 def _note(notice: Notice) -> None:
     with suppress(OSError):  # a terminal that has gone must not keep RF from going off
         print(f"{'warning: ' if notice.warning else ''}{printable(notice.text)}", file=sys.stderr, flush=True)

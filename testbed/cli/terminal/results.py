@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shlex
 import sys
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -63,7 +64,7 @@ def print_inspection(summary: Summary, as_json: bool) -> None:
         ("Created", summary["created"]),
         ("Other probes", counts or "none"),
         ("Calibration", "embedded" if summary["calibrated"] else "none"),
-        *summary["labels"].items(),
+        *((name, value) for name, value in summary["labels"].items() if not isinstance(value, list)),
         *(
             (name, f"{each.get('model')}, serial {each.get('serial')}")
             for name, each in summary["devices"].items()
@@ -108,3 +109,6 @@ def _print_result(summary: Summary) -> None:
     for warning in summary["warnings"]:
         print(f"Warning: {printable(warning)}")
     print(f"Capture: {printable(summary['capture'])}")
+    if summary["experiment"] != "sounding" and summary["channel_uses"] and not summary["verdict"]:
+        capture = printable(shlex.quote(summary["capture"]))
+        print(f"For a table of the readings: irs-testbed export {capture} readings.csv")

@@ -1,0 +1,139 @@
+"""Measuring given patterns, and steering, from the command line."""
+
+import math
+
+import numpy as np
+import pytest
+import serial
+
+from testbed import Kind, RunControl, RunRequest, load_bench, measure_patterns, read_capture, replay, resume
+from testbed import steered_pattern as steered
+from testbed.bench import wiring
+from testbed.cli import main
+from testbed.events import Probed
+from testbed.experiments.pattern_sets import named_patterns
+from testbed.results.truth import scene_channel
+from testbed.rig.emulation import scene_of
+from tests.testbed.benches import changed, is_off, json_of, run_on, running_emulators, small
+
+LEFT_HALF = "0x" + "FF00" * 16
+
+
+def shown(path):
+    """Each element's state, as the board itself tells it: row by row, the first in the highest bit."""
+    with serial.serial_for_url(load_bench(path).bench.irs.address[0], 115200, timeout=20) as port:
+        port.write(b"?Pattern\n")
+        bits = f"{int(port.readline()[3:], 16):0256b}"
+    return np.array(list(bits), int).reshape(16, 16).T.ravel()
+
+
+@pytest.fixture(scope="module")
+def sounded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sounded")
+    with running_emulators(changed("vna-opensourceris", training__uses=64), folder) as (path, emulator):
+        outcome = run_on(load_bench(path), folder)
+        yield path, emulator, outcome, shown(path)
+
+
+def test_a_run_leaves_the_surface_on_its_designed_pattern(sounded):
+    _, _, outcome, left = sounded
+    assert left.tolist() == outcome.summary["pattern"]
+    assert 64 < sum(outcome.summary["pattern"]) < 192
+
+
+def test_the_receivers_direction_is_reported_in_degrees(sounded):
+    (found,) = sounded[2].summary["paths"][0]["receiver_deg"]
+    assert found == pytest.approx([math.degrees(math.atan2(-1.4, 2.5)), -2.0], abs=0.5)
+
+
+def test_steering_by_the_known_positions_gains_what_the_designed_pattern_does(sounded):
+    bench_file = load_bench("vna-opensourceris")
+    truth = scene_channel(bench_file.bench, scene_of(bench_file, 0))
+    states = wiring.nominal_states(bench_file.bench)
+    by_positions, designed = (
+        abs(truth.matrix() @ states[pattern])[0]
+        for pattern in (steered(bench_file), sounded[2].summary["pattern"])
+    )
+    assert 20 * math.log10(by_positions / designed) > -1
+
+
+def test_steer_needs_only_the_surface_and_turns_no_rf_on(sounded, tmp_path, capsys):
+    path, emulator, outcome, _ = sounded
+    alone = tmp_path / "surface.toml"
+    alone.write_text(f'[irs]\nmodel = "opensourceris"\naddress = "{load_bench(path).bench.irs.address[0]}"\n')
+    captures = emulator.status()["captures"]
+    assert main(["steer", str(alone), "--pattern", LEFT_HALF]) == 0
+    assert shown(path).tolist() == [1] * 128 + [0] * 128
+    assert main(["steer", "--bench", str(alone), "--from", outcome.summary["capture"]]) == 0
+    assert shown(path).tolist() == outcome.summary["pattern"]
+    assert main(["steer", str(alone), "--source=0,0", "--to", "-30,0"]) == 2
+    assert "needs the frequency" in capsys.readouterr().err
+    assert main(["steer", str(path), "--source=0,0", "--to", "-30,0", "--json"]) == 0
+    assert shown(path).tolist() == json_of(capsys)["pattern"]
+    assert emulator.status()["captures"] == captures
+    assert main(["steer", str(alone), "--pattern", LEFT_HALF, "--print"]) == 0
+    assert capsys.readouterr().out == LEFT_HALF + "\n"
+    assert shown(path).tolist() != [1] * 128 + [0] * 128
+
+
+def test_azimuth_runs_across_and_elevation_upward():
+    bench = small(irs__elements=[8, 8], irs__off_state=False)
+    for to, across, down in (((30, 0), -4, 0), ((0, 30), 0, 4)):
+        # At 30° and half a wavelength, the next element toward the point is a quarter of a turn nearer.
+        grid = steered(bench, (0, 0), to).reshape(8, 8)
+        assert set((np.diff(grid, axis=0) % 16).flat) == {across % 16}
+        assert set((np.diff(grid, axis=1) % 16).flat) == {down % 16}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["steer", "paper-ula"], "steer by what?"),
+        (["steer", "--pattern", LEFT_HALF], "which surface?"),
+        (["steer", "vna-opensourceris", "--to=120,0"], "within ±90°"),
+        (["steer", "vna-opensourceris", "--to=10,0,2.5GHz"], "is not a direction"),
+        (["measure", "--patterns", "random"], "say how many"),
+        (["measure", "--patterns", "random:999999999"], "the limit for this surface"),
+        (["measure", "--patterns", "hadamard", "--out", "readings.csv"], "irs-testbed export readings.h5"),
+    ],
+)
+def test_bad_input_gets_its_cause(arguments, message, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(arguments) == 2
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("elements", [16, 24])
+def test_hadamard_patterns_tell_each_element_from_the_echo(elements):
+    bench = small(irs__elements=elements).bench
+    reflections = wiring.nominal_states(bench)[named_patterns("Hadamard", bench).states]
+    assert np.linalg.matrix_rank(np.column_stack([np.ones(len(reflections)), reflections])) == elements + 1
+
+
+def test_measured_patterns_replay_to_a_checked_estimate(tmp_path, capsys):
+    out = str(tmp_path / "a.h5")
+    assert main(["measure", "vna-opensourceris", "--patterns", "random:64", "--out", out, "--json"]) == 0
+    summary = json_of(capsys)
+    assert (summary["channel_uses"], summary["verdict"]) == (64, None)
+    assert summary["readings"]["strongest_db"] > summary["readings"]["weakest_db"]
+    estimated = replay(out)
+    assert (estimated["verdict"], estimated["channel_uses"]) == ("ok", 64)
+    assert max(estimated["validation_nmse_db"], estimated["nmse_db"]) < -15
+
+
+def test_measuring_resumes_from_its_capture_alone(tmp_path):
+    patterns, control, rows = np.random.default_rng(0).integers(17, size=(30, 32)), RunControl(), []
+
+    def observe(event):
+        rows.extend([event] * isinstance(event, Probed))
+        if len(rows) == 15:
+            control.abort()
+
+    with running_emulators(small(), tmp_path) as (path, emulator):
+        request = RunRequest(load_bench(path), tmp_path / "a.h5")
+        assert measure_patterns(request, patterns, observe, control).exit_code == 130
+        assert resume(request.out).summary["channel_uses"] == 30
+        assert is_off(emulator)
+    recorded = [row.setting.states for row in read_capture(request.out).rows() if row.kind is Kind.TRAINING]
+    assert np.array_equal(recorded, patterns)
