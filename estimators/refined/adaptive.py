@@ -28,7 +28,11 @@ def resolve_adaptive(system: System, plan: Plan) -> Plan:
     least = _least_uses(system, plan.paths or (1, 1))
     uses = plan.uses
     if uses is None:
-        uses = max(resolve_two_stage(system, replace(plan, method="refined")).uses or 0, least)
+        sized = replace(plan, method="refined", paths=plan.paths or (None if system.coherent else (2, 2)))
+        uses = max(resolve_two_stage(system, sized).uses or 0, least)
+        if not system.coherent:
+            arrays = system.tx.size * system.rx.size > 1
+            uses = max(uses * (2 if arrays else 1), 3 * _least_uses(system, plan.paths or (2, 2)))
     if uses < least:
         subject = "this system" if plan.paths is None else "{}×{} paths on this system".format(*plan.paths)
         raise PlanError(f"uses={uses} is too few for {subject}: use at least {least}")
@@ -88,7 +92,8 @@ def _informed_probes(
 def _first_round(system: System, plan: Plan, budget: int) -> int:
     """Enough uses to find the paths, and a third of the budget unless the aim is to stop early."""
     enough = 2 * _least_uses(system, plan.paths or (2, 2))
-    done = min(max(enough, budget // 3 if plan.target_nmse_db is None else 0), budget // 2)
+    most = budget // 2 if system.coherent else 5 * budget // 8
+    done = min(max(enough, budget // 3 if plan.target_nmse_db is None else 0), most)
     return done + done % 2
 
 
@@ -102,6 +107,9 @@ def _least_uses(system: System, counts: tuple[int, int]) -> int:
     """One and a half observations for each real unknown of the paths, and those that a static path takes."""
     dims = [len(array.axes) + len(system.irs.axes) + 2 for array in (system.tx, system.rx)]
     unknowns = counts[0] * dims[0] + counts[1] * dims[1] - len(system.irs.axes) - 2
+    if not system.coherent:
+        entries = system.tx.size * system.rx.size * system.static_path
+        return math.ceil((2 * unknowns + 8 + 4 * entries) / system.rx_chains)
     uses = math.ceil((1.5 * unknowns + 4) / system.rx_chains)
     if not system.static_path:
         return uses
@@ -112,7 +120,9 @@ def _least_uses(system: System, counts: tuple[int, int]) -> int:
 def _needs_pairs(system: System, budget: int) -> bool:
     """Whether the static channel has too many entries to be estimated beside the paths as they come."""
     entries = system.tx.size * system.rx.size
-    return system.static_path and entries > min(budget * system.rx_chains / 6, SMALL_STATIC)
+    return (
+        system.coherent and system.static_path and entries > min(budget * system.rx_chains / 6, SMALL_STATIC)
+    )
 
 
 def _with_opposites(system: System, probes: list[Probe]) -> Iterator[Probe]:

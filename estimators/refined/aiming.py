@@ -31,8 +31,11 @@ def aimed_probes(system: System, fit: Fit, error: float, count: int, rng: np.ran
     `error` is the share of an observation's power that it gets wrong however strong it is.
     """
     candidates = _candidates(system, fit.model, rng)
-    rows = rows_of(replace(system, static_path=False), candidates)
+    rows = rows_of(system if not system.coherent else replace(system, static_path=False), candidates)
     predicted, jacobian = fit.model.linearise(rows)
+    if fit.model.static is not None:
+        predicted = predicted + fit.model.static @ rows.echoes
+        jacobian = (jacobian * np.exp(-1j * np.angle(predicted))).real + 0j
     jacobian = jacobian[fit.model.layout.free] / np.sqrt(1 + error * np.abs(predicted) ** 2 / fit.noise)
     slopes, owner = jacobian.view(np.float64), np.repeat(rows.probe, 2)
     metric = channel_metric(fit.model)

@@ -13,6 +13,8 @@ from estimators.channel import Channel
 from estimators.estimate import Estimate
 from estimators.plan import Plan
 from estimators.probes import Measurement
+from estimators.refined.geometry import TX
+from estimators.refined.mirror import ambiguities
 from estimators.refined.model import Model
 from estimators.refined.noise import is_uneven
 from estimators.refined.rivals import hedge
@@ -39,7 +41,7 @@ def estimate_refined(system: System, measurements: Sequence[Measurement], plan: 
     hedged = hedge([solution.fit, *search.rivals(solution.fit)], rows.unit)
     solution = Solution(rows, hedged.likeliest, hedged.doubt)
     fit = search.filled(solution.fit)
-    static = _static(fit.rows, fit.rows.values - fit.predicted, fit.noise)
+    static = _static(fit.rows, fit.rows.values - fit.predicted, fit.noise, fit.model.static)
     channel = hedged.channel if hedged.doubt else fit.model.channel(rows.unit)
     expected = solution if fit is solution.fit else replace(solution, fit=fit)
     paths = describe_paths(fit.model, fit.covariance, rows.unit)
@@ -53,6 +55,8 @@ def estimate_refined(system: System, measurements: Sequence[Measurement], plan: 
         predicted_nmse_db=10 * math.log10(expected.nmse),
         fit_ratio=solution.fit_ratio,
         verdict=solution.verdict,
+        terms={"paths": 1.0},
+        ambiguities=ambiguities(rows),
     )
 
 
@@ -83,8 +87,14 @@ def _explored(system: System, measurements: Sequence[Measurement], plan: Plan, r
     return solve(early, Search(early, plan.paths, BUDGET / 2)).fit.model.scaled(early.unit / rows.unit)
 
 
-def _static(rows: Rows, values: Complex, noise: float) -> Complex | None:
-    return rows.unit * estimate_static(rows, values, noise) if rows.has_static else None
+def _static(rows: Rows, values: Complex, noise: float, fitted: Complex | None = None) -> Complex | None:
+    """From what the paths leave of complex `values`; from powers it was `fitted` with the paths."""
+    if not rows.has_static:
+        return None
+    if rows.coherent:
+        return rows.unit * estimate_static(rows, values, noise)
+    entries = rows.static_alone.static if fitted is None else fitted
+    return rows.unit * entries.reshape(len(rows.beams[TX]), -1).T
 
 
 def _without_paths(system: System, rows: Rows, method: str, uses: int) -> Estimate:

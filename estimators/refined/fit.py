@@ -8,17 +8,32 @@ from functools import cached_property
 import numpy as np
 
 from estimators.arrays import Real
+from estimators.refined.detector import detect
 from estimators.refined.geometry import SIDES, Geometry
 from estimators.refined.model import Model
 from estimators.refined.rows import Rows
 
-# Noise alone beats the price of a path about once in a few hundred scans.
+# Penalties, in log-likelihood. Noise alone beats that of a path about once in a few hundred scans.
 _MARGIN = 8.0
+_PER_LOG_PLACE = 1.15  # a little over one, since a path may also lie between the places
+_PER_PARAMETER = 0.75  # a real parameter draws 0.5 from noise
+
+# Shares of the switched power, above which a residual is more than a bench's mismatch.
+_UNDERFIT_WITH_NOISE_KNOWN, _UNDERFIT = 0.01, 0.03
+ROUNDING = 1e-13  # of the switched power: a residual that is only the arithmetic's
+_SIGMAS = 3.0  # by which a residual may exceed the known noise by chance
+
+# A descent gives up if this many times its next step's promise would not reach the bar...
+_PROSPECT = 8.0
+_NEARLY_SETTLED = 0.1  # ...once that promise is below this, for each degree of freedom
 
 
-def path_price(geometry: Geometry, side: int) -> float:
+def path_penalty(geometry: Geometry, side: int) -> float:
     """The log-likelihood that a path must bring: what the best of all its places draws from noise."""
-    return 1.15 * math.log(geometry.cells(side)) + _MARGIN
+    return _PER_LOG_PLACE * math.log(geometry.cells(side)) + _MARGIN
+
+
+path_price = path_penalty  # as released
 
 
 def misfit(rows: Rows, residual_power: float) -> float:
@@ -28,12 +43,13 @@ def misfit(rows: Rows, residual_power: float) -> float:
 
 
 class Fit:
-    """`cost` is the negative log-posterior of the model; `score` adds the price of its parts."""
+    """`cost` is the negative log-posterior of the model; `score` adds the penalty of its parts."""
 
     def __init__(self, rows: Rows, model: Model) -> None:
-        self.rows, self.model = rows, model
         self.predicted, self._jacobian = model.linearise(rows)
-        self.residual = rows.switched - rows.without_static(self.predicted)
+        self.detector = detect(rows, self.predicted, model.static)
+        self.rows, self.model = rows, model if rows.coherent else model.with_static(self.detector.static)
+        self.residual = self.detector.residual
         self.energy = float(np.vdot(self.residual, self.residual).real)
         self.variance = max(self.energy / rows.freedom, rows.floor)
         prior = np.vdot(model.gains, model.gains).real / rows.gain_power
@@ -55,39 +71,40 @@ class Fit:
         return max(self.energy / max(self.freedom, 0.5), self.rows.floor)
 
     @cached_property
-    def price(self) -> float:
+    def penalty(self) -> float:
         """The log-likelihood that the model's parts must bring between them."""
         model, geometry = self.model, self.model.geometry
-        price = sum((model.counts[side] - 0.5) * path_price(geometry, side) for side in SIDES)
+        paths = sum((model.counts[side] - 0.5) * path_penalty(geometry, side) for side in SIDES)
         plain = sum(model.counts) - 1
         bends = (len(model.wavefront.basis) - len(geometry.surface.axes)) * plain
-        price += model.order * _MARGIN + 0.75 * bends
-        return price + 1.5 * (len(model.gain_tangent) - plain)
+        lumps = 2 * (len(model.gain_tangent) - plain)
+        return paths + model.order * _MARGIN + _PER_PARAMETER * (bends + lumps)
 
     @property
     def score(self) -> float:
         # With few rows to spare, a parameter takes a larger share of the residual by chance.
-        return self.cost + self.price * self.rows.freedom / max(self.freedom, 0.5)
+        return self.cost + self.penalty * self.rows.freedom / max(self.freedom, 0.5)
 
     @property
     def explained(self) -> bool:
         """Whether nothing but the known noise, or rounding, is left."""
-        if self.energy < 1e-13 * self.rows.power * self.rows.freedom:
+        if self.energy < ROUNDING * self.rows.power * self.rows.freedom:
             return True
         freedom = max(self.freedom, 0.5)
-        return self.energy < self.rows.floor * (freedom + 3 * math.sqrt(freedom) + 2)
+        return self.energy < self.rows.floor * (freedom + _SIGMAS * math.sqrt(freedom) + 2)
 
     @property
-    def wanting(self) -> bool:
+    def underfits(self) -> bool:
         """Whether the residual is too large to be put down to the bench's mismatch."""
-        rows = self.rows
-        return self.noise - rows.floor > (0.03 if rows.noise is None else 0.01) * rows.power
+        share = _UNDERFIT if self.rows.noise is None else _UNDERFIT_WITH_NOISE_KNOWN
+        return self.noise - self.rows.floor > share * self.rows.power
+
+    price, wanting = property(lambda self: self.penalty), underfits  # as released
 
     @cached_property
     def jacobian(self) -> Real:
         """`(free parameters, 2·rows)`: real and imaginary parts in turn."""
-        free = self.rows.without_static(self._jacobian[self.model.layout.free])
-        return free.view(np.float64)
+        return self.detector.seen(self._jacobian[self.model.layout.free]).view(np.float64)
 
     @cached_property
     def information(self) -> Real:
@@ -102,6 +119,13 @@ class Fit:
         real, ridge = model.real_gain_tangent.view(np.float64), self.variance / self.rows.gain_power
         matrix[-len(real) :, -len(real) :] += ridge * (real @ real.T)
         target[-len(real) :] -= ridge * (real @ model.gains.ravel().view(np.float64))
+        if not self.rows.coherent:
+            # Powers leave the overall phase free, so it is held where it is.
+            turn, block = (
+                real @ (1j * model.gains.ravel()).view(np.float64),
+                matrix[-len(real) :, -len(real) :],
+            )
+            block += np.trace(block) * np.outer(turn, turn) / (turn @ turn + 1e-200)
         # An angle that the data says nothing of is still within a few beamwidths of where it is.
         diagonal = (layout.precisions + 0.01 / layout.limits**2)[layout.free]
         matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 1e-13) + self.variance * diagonal
@@ -132,15 +156,24 @@ class Fit:
         layout = self.model.layout
         full = np.zeros(len(layout.limits))
         full[layout.free] = step
-        return self.model.moved(np.minimum(np.maximum(full, -layout.limits), layout.limits))
+        full = np.minimum(np.maximum(full, -layout.limits), layout.limits)
+        model = self.model.moved(full)
+        if self.rows.coherent:
+            return model
+        return model.with_static(self.detector.static_after(full @ self._jacobian))
 
     @property
     def work(self) -> float:
         """What making this fit costs, in units of the smallest."""
         model, rows = self.model, self.rows
         terms = model.gains.size * (1 + len(model.wavefront.basis))
-        size = len(model.layout.free)
-        return 1 + (terms * (rows.patterns.size + 30 * len(rows)) + size**2 * len(rows) / 2) / 1e6
+        size, least = len(model.layout.free), 1.0
+        if not rows.coherent:
+            size, least = size + 4 * len(rows.echoes), 1.5  # the static channel is fitted in steps of its own
+        colour = 0 if rows.colour is None else 3 * size * len(rows) * len(rows.colour.inverse_root)
+        return (
+            least + (terms * (rows.patterns.size + 30 * len(rows)) + size**2 * len(rows) / 2 + colour) / 1e6
+        )
 
 
 def descend(fit: Fit, tolerance: float, steps: int, bar: float) -> tuple[Fit, int]:
@@ -155,8 +188,8 @@ def descend(fit: Fit, tolerance: float, steps: int, bar: float) -> tuple[Fit, in
         damped.flat[:: len(matrix) + 1] *= 1 + damping
         step = np.asarray(np.linalg.solve(damped, target), np.float64)
         promise = float(step @ target) / fit.variance
-        hopeless = tried > 1 and promise < 0.1 * fit.rows.freedom and fit.score - 8 * promise > bar
-        if promise < tolerance or hopeless:
+        settling = tried > 1 and promise < _NEARLY_SETTLED * fit.rows.freedom
+        if promise < tolerance or (settling and fit.score - _PROSPECT * promise > bar):
             return fit, tried
         trial = Fit(fit.rows, fit.stepped(step))
         if trial.cost < fit.cost:

@@ -147,6 +147,10 @@ class Geometry:
             orders.append(Wavefront(np.array(basis, np.complex128), np.array(spreads), tuple(exponents)))
         return tuple(orders)
 
+    @property
+    def single_antennas(self) -> bool:
+        return not any(end.axes for end in self.ends)
+
     def cells(self, side: int) -> int:
         """How many distinguishable places a path on this side can take."""
         return self.ends[side].array.size * self.surface.array.size

@@ -12,6 +12,9 @@ from estimators.channel import Channel
 from estimators.refined.geometry import PLANE, RX, SIDES, TX, Geometry, Wavefront
 from estimators.refined.rows import Index, Rows
 
+_RICH_PAIRS = 36  # of paths: past six on each side, a scene has a long tail of faint ones
+LINEAR_REACH = 0.4  # beamwidths over which a response is still nearly linear in its direction
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -34,13 +37,14 @@ class Model:
 
     `angles[side]` has a row for each path: its direction at that end, then its wavefront at the surface.
     Pair `(i, j)` has the sum of the two wavefronts and the gain `gains[i, j]`, which is `αᵢ βⱼ` unless
-    the surface is lumped.
+    the surface is lumped. From powers, `static` is the static channel, `(K·M,)`, that goes with the paths.
     """
 
     geometry: Geometry
     angles: tuple[Real, Real]
     gains: Complex
     order: int = PLANE
+    static: Complex | None = None
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -49,7 +53,7 @@ class Model:
     @property
     def rich(self) -> bool:
         """Whether there are so many paths that each further fit is dear and adds only a faint one."""
-        return self.gains.size > 36
+        return self.gains.size > _RICH_PAIRS
 
     @property
     def wavefront(self) -> Wavefront:
@@ -124,16 +128,20 @@ class Model:
             alpha = alpha.copy()
             alpha[np.arange(len(alpha)) != self.pivot[TX]] += change[len(beta) :]
             gains = alpha[:, None] * (beta + change[: len(beta)])
-        return Model(self.geometry, (tx, rx), gains, self.order)
+        return Model(self.geometry, (tx, rx), gains, self.order, self.static)
 
     def scaled(self, factor: complex) -> Model:
-        return replace(self, gains=self.gains * factor)
+        static = None if self.static is None else self.static * factor
+        return replace(self, gains=self.gains * factor, static=static)
+
+    def with_static(self, static: Complex | None) -> Model:
+        return Model(self.geometry, self.angles, self.gains, self.order, static)
 
     def with_side(self, side: int, angles: Real, gains: Complex) -> Model:
         """Other paths on one side; `gains` has a row for each."""
         if side == TX:
-            return Model(self.geometry, (angles, self.angles[RX]), gains, self.order)
-        return Model(self.geometry, (self.angles[TX], angles), gains.T, self.order)
+            return Model(self.geometry, (angles, self.angles[RX]), gains, self.order, self.static)
+        return Model(self.geometry, (self.angles[TX], angles), gains.T, self.order, self.static)
 
     def with_path(self, side: int, angles: Real, gains: Complex) -> Model:
         return self.with_side(
@@ -201,7 +209,9 @@ def _layout(geometry: Geometry, counts: tuple[int, int], order: int) -> Layout:
     spreads = geometry.wavefronts[order].spreads
     limits, precisions = [], []
     for end, count in zip(geometry.ends, counts, strict=True):
-        steps = np.concatenate([0.4 * end.beamwidths, 0.4 * geometry.surface.beamwidths, spreads[dims:]])
+        steps = np.concatenate(
+            [LINEAR_REACH * each.beamwidths for each in (end, geometry.surface)] + [spreads[dims:]]
+        )
         limits.append(np.tile(steps, count))
         precisions.append(np.tile(np.concatenate([np.zeros(len(end.axes)), 0.5 / spreads**2]), count))
     gains = 2 * (counts[TX] * counts[RX] if geometry.lumped else sum(counts) - 1)

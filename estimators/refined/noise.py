@@ -6,12 +6,14 @@ import math
 
 import numpy as np
 
-from estimators.arrays import Real
+from estimators.arrays import Complex, Real
 from estimators.refined.fit import Fit
 from estimators.refined.rows import Rows
 
 OUTLYING = 12.0  # times its variance, which Gaussian noise exceeds in six rows of a million
 _CEILING = 20.0  # times the power of an ordinary probe
+_MOST_LEVERAGE = 0.95  # a row that the fit absorbs whole says nothing of its error
+_PROPORTION_PENALTY = 4.0  # log-likelihood by which error in proportion to the signal earns its parameter
 
 
 def with_variances(rows: Rows, variances: Real) -> Rows:
@@ -29,12 +31,14 @@ def _tempering(rows: Rows) -> Real:
     let the strongest rows rule would fit those alone.
     """
     weights, switched = np.ones(len(rows)), rows.switched
+    rounding = rows.model_error**2 * float(np.median(rows.levels))
     # An outlier pulls the static part, and with it every row, until it has been weighted down.
-    for remaining in reversed(range(4 if rows.has_static else 1)):
+    for remaining in reversed(range(4 if rows.has_static or not rows.coherent else 1)):
         powers = np.abs(switched) ** 2 / weights
         peaks = np.zeros(rows.patterns.shape[1])
         np.maximum.at(peaks, rows.pattern, powers)
-        ceiling = _CEILING * np.sort(peaks)[len(peaks) // 3] or math.inf
+        ordinary = max(np.sort(peaks)[len(peaks) // 3], 0 if rows.coherent else rounding)
+        ceiling = _CEILING / rows.dimensions * ordinary or math.inf
         if powers.max() <= ceiling:
             return np.ones(len(rows))
         weights = ceiling / np.maximum(powers, ceiling)
@@ -60,24 +64,40 @@ def tempered(rows: Rows) -> Rows:
 
 def error_powers(fit: Fit) -> Real:
     """The squared error of each row before it was weighted, with what the fit absorbed of it put back."""
-    leverage = np.sum(fit.jacobian * (fit.inverse @ fit.jacobian), axis=0).reshape(-1, 2).mean(axis=1)
-    if fit.rows.static is not None:
-        leverage += fit.rows.static.leverage
-    powers: Real = np.abs(fit.residual) ** 2 / fit.rows.weights / np.maximum(1 - leverage, 0.05)
+    own = np.sum(fit.jacobian * (fit.inverse @ fit.jacobian), axis=0).reshape(-1, 2).mean(axis=1)
+    return restored_errors(fit.rows, fit.residual, own / fit.rows.dimensions + fit.detector.leverage)
+
+
+def restored_errors(rows: Rows, residual: Complex, leverage: Real) -> Real:
+    """The same for any residual. The error of an amplitude counts twice, as that of a complex value."""
+    kept = 1 - np.minimum(leverage, _MOST_LEVERAGE)
+    powers: Real = np.abs(residual) ** 2 / (rows.weights * rows.dimensions * kept)
     return powers
+
+
+def outlying(rows: Rows) -> float:
+    """The error, over its variance, that marks an outlier. One real dimension has a longer tail than two."""
+    return OUTLYING / rows.dimensions
 
 
 def learn_variances(rows: Rows, errors: Real) -> Real:
     """Fit `floor + share · level` to the squared errors, outliers apart."""
     ratios = np.concatenate([[0], np.logspace(-2, 4, 13)]) / max(float(np.median(rows.levels)), 1e-200)
     shapes = 1 + ratios[:, None] * rows.levels
-    scaled = errors / shapes
-    scales = np.median(scaled, axis=1, keepdims=True) / math.log(2)
+    scaled, limit = errors / shapes, outlying(rows)
+    median_over_mean = math.log(2) if rows.coherent else 0.455  # of χ² with two degrees, or one
+    scales = np.median(scaled, axis=1, keepdims=True) / median_over_mean
     for _ in range(2):
-        inliers = scaled <= OUTLYING * scales
+        inliers = scaled <= limit * scales
         scales = np.sum(scaled * inliers, axis=1, keepdims=True) / inliers.sum(axis=1, keepdims=True)
     variances = np.maximum(scales * shapes, rows.floor + rows.model_error**2 * rows.levels)
-    misfits = np.sum(np.log(variances) + np.minimum(errors / variances, OUTLYING), axis=1)
-    misfits[0] -= 4  # proportional error has to earn its parameter
+    misfits = rows.dimensions * np.sum(np.log(variances) + np.minimum(errors / variances, limit), axis=1)
+    misfits[0] -= _PROPORTION_PENALTY
     chosen: Real = variances[misfits.argmin()]
     return chosen
+
+
+def robust_variances(rows: Rows, errors: Real) -> Real:
+    """The learnt variances, with each outlier given its own error instead."""
+    variances = learn_variances(rows, errors)
+    return np.where(errors > outlying(rows) * variances, errors, variances)

@@ -1,11 +1,31 @@
-"""The part of a set of rows that a static channel could account for, as an orthogonal projection."""
+"""What the paths must be seen through: a static channel, projected out, and errors that are correlated."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from estimators.arrays import Complex, Real
+
+Vectors = TypeVar("Vectors", bound=NDArray[Any])
+
+
+@dataclass(frozen=True, eq=False)
+class Colour:
+    """Errors with covariance `σ² L Lᴴ` within the span of `basis`' columns (None: all), and `σ²` outside."""
+
+    basis: NDArray[Any] | None
+    inverse_root: NDArray[Any]
+
+    def whiten(self, vectors: Vectors, adjoint: bool = False) -> Vectors:
+        """`L⁻¹`, or its adjoint, on each of `(..., rows)`."""
+        matrix = self.inverse_root.conj() if adjoint else self.inverse_root.T
+        inside = vectors if self.basis is None else (vectors.conj() @ self.basis).conj()
+        white: Vectors = inside @ matrix
+        return white if self.basis is None else vectors + (white - inside) @ self.basis.T  # type: ignore[return-value]
 
 
 class SharedStatic:

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.arrays import Complex, Real
-from estimators.refined.fit import Fit, path_price
-from estimators.refined.model import Model
+from estimators.refined.fit import Fit, path_penalty
+from estimators.refined.model import LINEAR_REACH, Model
 from estimators.refined.scan import Scanner, Spectrum
 
-_PEAKS = 8
+_PEAKS = 8  # of a scan that are judged: a true path is rarely below more sidelobes than this
+_SPLIT_PATHS = 4  # the strongest, beside which a hidden neighbour is looked for
+_WEAKEST_MODE = 3e-3  # of the other side's strongest, through which a scan still looks
+_NEW_PATH_SHARE = 0.25  # of the gains' power: the prior for a path that is not among the first
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ def scan_side(scanner: Scanner, model: Model, side: int, residual: Complex) -> S
     steering, fields = model.steering[1 - side], _unit_gains(model, side)[:, None] * model.fields[1 - side]
     if len(steering) > 1:
         strengths, modes = np.linalg.eigh(steering.T @ (fields @ fields.conj().T) @ steering.conj())
-        modes = modes[:, strengths > 3e-3 * strengths[-1]]
+        modes = modes[:, strengths > _WEAKEST_MODE * strengths[-1]]
         steering, fields = modes.T, (steering @ modes.conj()).T @ fields
     return scanner.scan(side, steering, fields, residual)
 
@@ -64,24 +67,29 @@ def propose_paths(scanner: Scanner, fit: Fit, side: int) -> list[Proposal]:
     model, rows = fit.model, fit.rows
     settle = fit.inverse @ fit.normal_equations[1]
     residual = fit.residual - (settle @ fit.jacobian).view(np.complex128)
-    peaks = scanner.places(side, scan_side(scanner, model, side, residual), _PEAKS)[0]
+    peaks = scanner.places(side, scan_side(scanner, model, side, fit.detector.matched(residual)), _PEAKS)[0]
     present = model.angles[side]
     widths = np.concatenate([rows.geometry.ends[side].beamwidths, rows.geometry.surface.beamwidths])
-    strongest = np.argsort(-np.abs(model.gains_from(side)).sum(axis=1))[:4]
-    beside = present[strongest, None] + 0.4 * np.eye(len(widths), present.shape[1]) * widths[:, None]
+    strongest = np.argsort(-np.abs(model.gains_from(side)).sum(axis=1))[:_SPLIT_PATHS]
+    beside = present[strongest, None] + LINEAR_REACH * np.eye(len(widths), present.shape[1]) * widths[:, None]
     angles = np.vstack([np.zeros((len(peaks), present.shape[1])), *beside])
     angles[: len(peaks), : len(widths)] = peaks
 
     unit = _unit_gains(model, side)
-    atoms = _atoms(fit, side, angles, unit)
-    overlap = fit.jacobian.view(np.complex128) @ atoms.conj().T
-    shifts = fit.inverse @ overlap
-    norms = np.vecdot(atoms, atoms).real
-    norms = np.maximum(norms - 0.5 * np.vecdot(overlap.T, shifts.T).real, 1e-9 * norms)
-    matches = atoms.conj() @ residual
-    gains = matches / (norms + 4 * fit.variance / rows.gain_power)
-    profits = (gains * matches.conj()).real / fit.variance - path_price(rows.geometry, side)
-    steps = settle - (shifts * gains.conj()).real.T
+    fields = _fields(fit, side, angles, unit)
+    # The real and the imaginary part of each gain, since an amplitude does not treat them alike.
+    seen = fit.detector.seen(np.stack([fields, 1j * fields], axis=1).reshape(-1, len(rows)))
+    atoms = seen.view(np.float64).reshape(len(angles), 2, -1)
+    overlap = atoms @ fit.jacobian.T
+    shifts = overlap @ fit.inverse
+    own = atoms @ atoms.mT
+    ridge = 1e-9 * np.trace(own, axis1=1, axis2=2) + fit.variance / (_NEW_PATH_SHARE * rows.gain_power)
+    matches = atoms @ residual.view(np.float64)
+    normal = own - shifts @ overlap.mT + ridge[:, None, None] * np.eye(2)
+    parts = np.linalg.solve(normal, matches[..., None])[..., 0]
+    gains = parts[:, 0] + 1j * parts[:, 1]
+    profits = np.vecdot(parts, matches) / fit.variance - path_penalty(rows.geometry, side)
+    steps = settle - (parts[:, None] @ shifts)[:, 0]
     return [
         Proposal(fit, side, angles[k], gains[k] * unit, steps[k], float(profits[k]))
         for k in np.argsort(-profits)[:_PEAKS]
@@ -97,7 +105,7 @@ def _unit_gains(model: Model, side: int) -> Complex:
     return np.asarray(gains / size, np.complex128)
 
 
-def _atoms(fit: Fit, side: int, angles: Real, gains: Complex) -> Complex:
+def _fields(fit: Fit, side: int, angles: Real, gains: Complex) -> Complex:
     """What each new path would add to the rows, `(paths, rows)`."""
     model, rows, other = fit.model, fit.rows, 1 - side
     dims = len(rows.geometry.ends[side].axes)
@@ -106,4 +114,4 @@ def _atoms(fit: Fit, side: int, angles: Real, gains: Complex) -> Complex:
     surface = surface.reshape(len(angles), len(gains), -1)
     surface *= (gains[:, None] * model.steering[other]) @ rows.beams[other]
     near = np.exp(angles[:, :dims] @ rows.geometry.ends[side].slopes) @ rows.beams[side]
-    return rows.without_static(surface.sum(axis=1) * near)
+    return np.asarray(surface.sum(axis=1) * near, np.complex128)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.arrays import Complex, Real
-from estimators.probes import Measurement, Probe
+from estimators.probes import Measurement, Probe, as_powers
+from estimators.refined.detector import PowerDetector, static_alone
 from estimators.refined.geometry import RX, TX, Geometry, geometry_of
-from estimators.refined.nuisance import SharedStatic, StaticPerSetting
+from estimators.refined.nuisance import Colour, SharedStatic, StaticPerSetting, Vectors
 from estimators.system import System
 
 Index = NDArray[np.intp]
@@ -21,6 +23,9 @@ SMALL_STATIC = 64  # entries, up to which a static channel is fitted whole
 
 # Directions of a combiner this far below its strongest, in power, carry only rounding errors.
 _RANK_TOLERANCE = 1e-9
+# Noise raises a mean amplitude as this share of its power would: from 1/2 on a strong signal to π/4 on none.
+_PEDESTAL = 0.6
+_LEAST_STEP_DB, _MOST_STEP_DB = 0.05, 3.01  # the grids of readings that are taken for a meter's rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,10 @@ class Rows:
     `unit`s, so that no tolerance depends on the bench's scale. `noise` is the mean noise power of a row
     (None: unknown), and `levels` is the signal power to which a row's model error is proportional.
     `whitener` made the rows from the chains, and `setting` numbers their beams where those repeat.
+
+    Rows that are not `coherent` hold amplitudes, whose power the noise raises by `pedestal`. Once the
+    model has grown past its paths, `background` is the field that the rest adds to each row, and
+    `colour` is the correlation that its uncertainty gives the errors.
     """
 
     geometry: Geometry
@@ -48,6 +57,11 @@ class Rows:
     whitener: Complex
     setting: Index | None
     concentrated: bool = False  # its strongest rows are taken for paths, never for aimed probes or outliers
+    coherent: bool = True
+    pedestal: float = 0.0
+    times: Real | None = None  # of each probe, where the measurements have them
+    background: Complex | float = 0.0
+    colour: Colour | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -60,26 +74,54 @@ class Rows:
             self, beams=beams, values=self.values * root, weights=self.weights * weights, noise=noise
         )
 
+    @property
+    def dimensions(self) -> float:
+        """The complex dimensions of one row: an amplitude has half of one."""
+        return 1.0 if self.coherent else 0.5
+
     @cached_property
     def static(self) -> SharedStatic | StaticPerSetting | None:
-        if not self.has_static:
+        if not (self.has_static and self.coherent):
             return None
         if self.setting is None:
             return SharedStatic(*self.beams)
         return StaticPerSetting(self.setting, self.whitener * np.sqrt(self.weights))
 
     def without_static(self, vectors: Complex) -> Complex:
-        """What is left of `(..., rows)` after the best static channel."""
+        """What is left of `(..., rows)` after the best static channel, if the rows are coherent."""
         return vectors if self.static is None else vectors - self.static.project(vectors)
+
+    def decorrelated(self, vectors: Vectors, adjoint: bool = False) -> Vectors:
+        """`(..., rows)` with the errors' colour taken out."""
+        return vectors if self.colour is None else self.colour.whiten(vectors, adjoint)
+
+    @cached_property
+    def echoes(self) -> Complex:
+        """What each entry of a static channel adds to the rows, `(K·M, rows)`; none if there is none."""
+        tx, rx = self.beams
+        return (tx[: len(tx) * self.has_static, None] * rx).reshape(-1, len(self))
+
+    @cached_property
+    def static_alone(self) -> PowerDetector:
+        """The best account of amplitudes that a static channel gives by itself."""
+        return static_alone(self)
 
     @cached_property
     def switched(self) -> Complex:
-        """The values less all that a static channel can explain."""
-        return self.without_static(self.values)
+        """The values less all that a static channel, or for amplitudes a steady level, can explain."""
+        if self.coherent:
+            return self.without_static(self.values)
+        steady = np.sqrt(self.weights)
+        rests = [self.values - steady * (steady @ self.values) / (steady @ steady)]
+        if self.has_static:
+            rests.append(self.values - np.abs(self.static_alone.total))
+        return np.asarray(min(rests, key=lambda rest: float(np.linalg.norm(rest))), np.complex128)
 
     @cached_property
-    def freedom(self) -> int:
+    def freedom(self) -> float:
         """The complex dimensions that are left to the paths and the noise."""
+        if not self.coherent:
+            return (len(self) - max(2 * len(self.echoes) - 1, 0)) / 2  # the overall phase takes none
         return len(self) - (0 if self.static is None else self.static.rank)
 
     @cached_property
@@ -117,7 +159,11 @@ class Rows:
 
         A median, because aimed probes see far more than their share.
         """
-        seen, reach = (np.bincount(self.pattern, each) for each in (np.abs(self.switched) ** 2, self.reach))
+        # An amplitude varies by only a quarter to a half of the field's power.
+        seen, reach = (
+            np.bincount(self.pattern, np.abs(self.switched / self.dimensions) ** 2),
+            np.bincount(self.pattern, self.reach),
+        )
         ratios = np.sort(seen[reach > 0] / reach[reach > 0])
         typical = ratios[len(ratios) // 2] if len(ratios) else 0.0
         mean = float(seen.sum() / max(reach.sum(), 1e-200))
@@ -129,8 +175,14 @@ def whiten(system: System, measurements: Sequence[Measurement], noise_var: float
     precoders, combiners, observations = _stack(system, measurements)
     shapes = combiners.conj().transpose(0, 2, 1) @ combiners
     noise_var = _use_measured_noise(shapes, measurements) or noise_var
-    powers, vectors = np.linalg.eigh(shapes)
-    kept = powers > _RANK_TOLERANCE * powers[:, -1:]
+    model_error = system.model_error
+    if system.coherent:
+        powers, vectors = np.linalg.eigh(shapes)
+    else:  # each beam has a detector of its own, so beams cannot be mixed
+        observations = np.sqrt(as_powers(observations)).astype(np.complex128)
+        powers, vectors = np.einsum("uqq->uq", shapes).real, np.eye(shapes.shape[1])[None]
+        model_error = math.hypot(model_error, _rounding_error(observations.real))
+    kept = powers > _RANK_TOLERANCE * powers.max(axis=1, keepdims=True)
     if not kept.any():
         raise ValueError("every combiner is zero, so nothing was measured")
     whitener = vectors.conj().transpose(0, 2, 1) / np.sqrt(np.where(kept, powers, 1))[:, :, None]
@@ -139,27 +191,48 @@ def whiten(system: System, measurements: Sequence[Measurement], noise_var: float
     rx = (whitener @ combiners.conj().transpose(0, 2, 1))[kept]
     probe = np.nonzero(kept)[0]
     patterns, pattern = _distinct(
-        [measurements[use].probe.reflection for use in np.flatnonzero(kept[:, -1]).tolist()]
+        [measurements[use].probe.reflection for use in np.flatnonzero(kept.any(axis=1)).tolist()]
     )
     if not np.isfinite(patterns).all():
         raise ValueError("a pattern has a reflection coefficient that is not finite")
     unit = float(np.sqrt(np.mean(np.abs(values) ** 2))) or 1.0
+    noise = None if noise_var is None else noise_var / unit**2
     return Rows(
         geometry=geometry_of(system),
         beams=(np.ascontiguousarray(precoders[probe].T), np.ascontiguousarray(rx.T)),
         patterns=patterns,
-        pattern=np.repeat(pattern, kept.sum(axis=1)[kept[:, -1]]),
+        pattern=np.repeat(pattern, kept.sum(axis=1)[kept.any(axis=1)]),
         probe=probe,
         values=values / unit,
         levels=levels / unit**2,
-        noise=None if noise_var is None else noise_var / unit**2,
+        noise=noise,
         weights=np.ones(len(values)),
-        model_error=system.model_error,
+        model_error=model_error,
         unit=unit,
         has_static=system.static_path,
         whitener=whitener[kept].T,
         setting=_repeated_settings(system, precoders, combiners, probe),
+        coherent=system.coherent,
+        pedestal=_PEDESTAL * (noise or 0.0),
+        times=_times(measurements),
     )
+
+
+def _times(measurements: Sequence[Measurement]) -> Real | None:
+    times = np.array([math.nan if each.time is None else each.time for each in measurements], np.float64)
+    return times if np.isfinite(times).all() else None
+
+
+def _rounding_error(amplitudes: Real) -> float:
+    """The relative error of readings that come in equal steps of decibels, as an RSSI does; else zero."""
+    levels_db = np.unique(np.round(20 * np.log10(amplitudes[amplitudes > 0]), 4))
+    gaps = np.diff(levels_db)
+    if not len(gaps) or len(levels_db) > 0.9 * amplitudes.size or (step := gaps.min()) < _LEAST_STEP_DB:
+        return 0.0
+    if step > _MOST_STEP_DB or np.abs(gaps / step - np.round(gaps / step)).max() > 0.05:
+        return 0.0
+    # A uniform error has a twelfth of its width squared, and counts twice as that of a complex value.
+    return float(step * math.log(10) / 20 / math.sqrt(6))
 
 
 def _stack(system: System, measurements: Sequence[Measurement]) -> tuple[Complex, Complex, Complex]:

@@ -17,6 +17,8 @@ from estimators.refined.rows import Index, Rows
 Spectrum = NDArray[np.float32]
 
 _CHUNK = 1 << 21  # grid cells times columns held at once
+_LEAST_PEAK = 0.25  # of the highest: a lower one is more likely its sidelobe than a path
+_CELLS_IN_A_PEAK = 12  # that can stand above the top of the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +145,21 @@ class Scanner:
         spectrum: Spectrum = matched.sum(axis=1) / (np.linalg.norm(reach, axis=1) + np.float32(1e-30))
         return spectrum
 
+    def envelopes(self, known: Complex | Real, sizes: Spectrum) -> Spectrum:
+        """How well amplitudes follow `|known| · sizes`, for `sizes` `(cells, rows)` and no echo.
+
+        `known` `(candidates, rows)` is the rest of a path's response. The result is the energy that a
+        regression on that envelope explains beyond a steady level, `(candidates, cells)`.
+        """
+        rows = self.rows
+        steady = np.sqrt(rows.weights / rows.weights.sum()).astype(np.float32)
+        values, envelope = rows.values.real.astype(np.float32), np.abs(known).astype(np.float32)
+        matches = (envelope * (values - steady * (steady @ values))) @ sizes.T
+        energies = envelope**2 @ (sizes**2).T
+        spreads = energies - ((envelope * steady) @ sizes.T) ** 2 + np.float32(1e-4 * energies.mean() + 1e-30)
+        spectrum: Spectrum = np.maximum(matches, 0) ** 2 / spreads
+        return spectrum
+
     def places(self, side: int, spectrum: Spectrum, count: int) -> tuple[Real, Spectrum]:
         """A scan's peaks as directions at the end and then at the surface, with their heights."""
         end, surface = self.rows.geometry.ends[side], self.rows.geometry.surface
@@ -156,14 +173,16 @@ def power(values: Single) -> Spectrum:
     return np.square(squares, out=squares)
 
 
-def find_peaks(spectrum: Spectrum, shape: tuple[int, ...], count: int) -> tuple[Real, Spectrum]:
+def find_peaks(
+    spectrum: Spectrum, shape: tuple[int, ...], count: int, least: float = _LEAST_PEAK
+) -> tuple[Real, Spectrum]:
     """The highest local maxima on a periodic grid, as fractional indices `(peaks, axes)` and heights."""
     flat = spectrum.ravel()
     if not shape:
         return np.zeros((1, 0)), flat
-    top = np.flatnonzero(flat >= 0.25 * flat.max())
-    if len(top) > 12 * count:
-        top = top[np.argpartition(flat[top], -12 * count)[-12 * count :]]
+    top = np.flatnonzero(flat >= least * flat.max())
+    if len(top) > _CELLS_IN_A_PEAK * count:
+        top = top[np.argpartition(flat[top], -_CELLS_IN_A_PEAK * count)[-_CELLS_IN_A_PEAK * count :]]
     top = top[np.argsort(-flat[top], kind="stable")]
     sizes, strides = np.array(shape), np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])
     cells = top[:, None] // strides % sizes

@@ -14,7 +14,14 @@ from estimators.estimate import Verdict
 from estimators.refined.fit import Fit, misfit
 from estimators.refined.geometry import SIDES
 from estimators.refined.model import Model
-from estimators.refined.noise import OUTLYING, error_powers, learn_variances, tempered, with_variances
+from estimators.refined.noise import (
+    error_powers,
+    learn_variances,
+    outlying,
+    robust_variances,
+    tempered,
+    with_variances,
+)
 from estimators.refined.rows import Rows
 from estimators.refined.search import Search
 from estimators.refined.uncertainty import channel_energy, channel_metric
@@ -45,14 +52,14 @@ class Solution:
         """Whether the paths explain more than they would of pure noise."""
         fit, rows = self.fit, self.fit.rows
         if rows.noise is not None and fit.explained:
-            return (rows.power * rows.freedom - fit.energy) / rows.floor > fit.price
+            return (rows.power * rows.freedom - fit.energy) / rows.floor > fit.penalty
         return fit.score < misfit(rows, rows.power)
 
     @property
     def sets_aside(self) -> bool:
         """Whether a few rows hold most of the error, as outliers would, or paths that it took for them."""
         errors = np.abs(self.fit.residual) ** 2 / self.fit.rows.weights
-        gross = errors > 10 * OUTLYING * np.median(errors)
+        gross = errors > 10 * outlying(self.rows) * np.median(errors)
         return bool(errors[gross].sum() > max(errors.sum() / 2, 1e-13 * self.rows.power * len(errors)))
 
     def betters(self, other: Solution) -> bool:
@@ -102,7 +109,7 @@ class Solution:
         """All rows but the outliers, if those are few."""
         usual = np.ones(len(self.rows), np.bool_)
         if self.fit.rows is not self.rows:
-            usual = self._errors <= OUTLYING * learn_variances(self.rows, self._errors)
+            usual = self._errors <= outlying(self.rows) * learn_variances(self.rows, self._errors)
         return usual | (np.mean(~usual) >= _MOST_OUTLIERS)
 
     def _excess(self, allowed: Real, kind: Mask, weights: Real, powers: Real) -> float:
@@ -148,18 +155,16 @@ def solve(rows: Rows, search: Search, known: Model | None = None) -> Solution:
         plain = with_variances(rows, rows.declared)
         exact = fit if fit.rows is plain else search.settle(plain, fit.model)
         if exact is not fit and (exact.explained or fit.explained):
-            exact = fit = search.improve(search.grow(exact))
+            exact = fit = search.improve(search.extend(exact))
         if exact.explained:
             return Solution(rows, search.polish(exact, _FINE))
     # The first weights come from a fit that the outliers still pull, so they get no search of their own.
     for round_ in range(0 if rows.concentrated else 4):
-        errors = error_powers(fit)
-        variances = learn_variances(rows, errors)
-        variances = np.where(errors > OUTLYING * variances, errors, variances)
+        variances = robust_variances(rows, error_powers(fit))
         if round_ != 1 and np.ptp(np.log(variances * fit.rows.weights)) < 0.1:
             break
         fit = search.settle(with_variances(rows, variances), fit.model)
         if round_ in (1, 2):
             search.renew()
-            fit = search.improve(search.grow(fit))
+            fit = search.improve(search.extend(fit))
     return Solution(rows, search.polish(fit, _FINE))

@@ -56,7 +56,7 @@ def _ridge(tx: Complex, rx: Complex, values: Complex, damping: float) -> Complex
 
 def _fit_echoes(rows: Rows, values: Complex, noise: float) -> Complex:
     """Add the echo that best matches the residual and refine them all, while each stands out."""
-    ends, rank = rows.geometry.ends, len(rows) - rows.freedom
+    ends, rank = rows.geometry.ends, round(len(rows) - rows.freedom)
     tx, rx = (ends[side].transform(rows.beams[side]) for side in SIDES)
     norms = power(tx) @ power(rx).T
     norms += np.float32(1e-4 * norms.mean() + 1e-30)
