@@ -25,7 +25,7 @@ class Colour:
         matrix = self.inverse_root.conj() if adjoint else self.inverse_root.T
         inside = vectors if self.basis is None else (vectors.conj() @ self.basis).conj()
         white: Vectors = inside @ matrix
-        return white if self.basis is None else vectors + (white - inside) @ self.basis.T  # type: ignore[return-value]
+        return white if self.basis is None else vectors + (white - inside) @ self.basis.T
 
 
 class SharedStatic:
