@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from drivers import DeviceError
+from estimators import MethodError
 from testbed.capture.reader import Capture
 from testbed.capture.schema import CaptureError
 from testbed.engine.open_bench import OpenBench
@@ -15,6 +16,7 @@ from testbed.errors import CheckError
 from testbed.results.analysis import Analysis
 from testbed.results.outcome import Outcome
 from testbed.results.summary import Summary, bare_summary, summarise
+from testbed.results.verdict import weak_scene
 from testbed.rig.rack import unsafe_warning
 
 
@@ -36,9 +38,10 @@ def conduct(
         except KeyboardInterrupt:
             outcome = Outcome(_stopped(bench, "partial", "interrupted", earlier), interrupted=True)
         except CheckError as error:
+            error.remedy = (error.fault == "no signal" and weak_scene(bench.header)) or error.remedy
             summary = _stopped(bench, "failed", str(error), earlier, error.may_pass)
             outcome = Outcome(summary, failed_check=True)
-        except (DeviceError, OSError, CaptureError) as error:
+        except (DeviceError, OSError, CaptureError, MethodError) as error:
             if bench.writer is None and not isinstance(error, DeviceError):
                 raise
             outcome = Outcome(_stopped(bench, "failed", str(error), earlier))

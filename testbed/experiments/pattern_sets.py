@@ -11,12 +11,11 @@ import numpy as np
 from drivers.roles import Integers
 from estimators import System
 from estimators.paper.patterns import sign_design
+from estimators.sounding import most_uses
 from testbed.bench import wiring
 from testbed.bench.pattern_files import Patterns, load_patterns
 from testbed.bench.schema import Bench
 from testbed.errors import InputError, quoted
-
-_MOST_STATES = 2**25  # in all patterns together, which then take half a gigabyte as reflections
 
 
 def named_patterns(
@@ -61,5 +60,5 @@ def _hadamard(system: System) -> Integers:
 
 
 def _require_room(count: int, system: System) -> None:
-    if count > (most := _MOST_STATES // system.irs.size):
+    if count > (most := most_uses(system)):
         raise InputError(f"that is {count:,} patterns, and the limit for this surface is {most:,}")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from estimators import Plan
+from estimators import Plan, known_methods
 from testbed.bench.loading import BenchFile
 from testbed.bench.slips import likely_slips
 from testbed.capture.reader import Capture, read_capture
@@ -20,6 +20,7 @@ from testbed.engine.ending import conduct
 from testbed.engine.open_bench import OpenBench
 from testbed.engine.resuming import rejoin
 from testbed.engine.starting import RunRequest, planned_header, requested_header, start
+from testbed.errors import InputError
 from testbed.events import Notice, Observer, ignore
 from testbed.experiments import patterns, sounding
 from testbed.experiments.calibration import calibration_for
@@ -84,6 +85,8 @@ def resume(
                 f"{path}: a program of your own measured it, so there is no plan to continue. "
                 "What it holds can be replayed and exported"
             )
+        if (method := capture.header.plan.method) not in known_methods():
+            raise InputError(f"{path} is a run of method '{method}'. Load its code with --method FILE.py")
         check_output(path, overwrite=True)
         opened = OpenBench(capture.header, observer, control)
         return _conduct(opened, partial(rejoin, opened, capture, bench, prepare), path, capture)

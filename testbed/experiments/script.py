@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from drivers import DeviceError
-from estimators import Measurement, Plan, Probe, System, resolve_plan
+from estimators import Measurement, Plan, Probe, System, find_method, resolve_plan
 from sims.scene import Scene
 from testbed.bench import wiring
 from testbed.bench.loading import BenchFile, load_bench
@@ -28,6 +28,7 @@ from testbed.events import Event, Notice, Observer
 from testbed.experiments import patterns as listed
 from testbed.experiments import sounding
 from testbed.experiments.runs import destination, start_calibrated
+from testbed.files.methods import load_method
 from testbed.files.scenes import read_scene
 from testbed.results.analysis import Analysis
 from testbed.results.outcome import Outcome
@@ -130,9 +131,12 @@ class LiveBench:
     def sound(self, method: str | None = None, **options: Any) -> Outcome:
         """Train, estimate, check and beamform, as `irs-testbed run` does. The options are those of `Plan`."""
         plan = wiring.plan_of(self._bench.described, self._bench.header.plan.seed + self._soundings)
-        if options.keys() & set(_BUDGET) or method == "ls":  # no budget of the bench's fits ls
+        bench_file = self._bench.header.bench
+        assert bench_file is not None
+        name = load_method(method) if method else load_method(plan.method, bench_file.beside("."))
+        if options.keys() & set(_BUDGET) or (method and find_method(name).own_budget):
             options = dict.fromkeys(_BUDGET) | options
-        plan = resolve_plan(self.system, replace(plan, method=method or plan.method, **options))
+        plan = resolve_plan(self.system, replace(plan, method=name, **options))
         self._soundings += 1
         with self._undisturbed():
             analysis = sounding.sound(self._bench, plan)

@@ -24,6 +24,7 @@ from estimators import (
     System,
     design_beams,
     estimate_channel,
+    known_methods,
 )
 from estimators.checks import Check, Validation, check_estimate
 from testbed.bench import wiring
@@ -95,7 +96,7 @@ class Analysis:
         return estimate.probe or self.design_for(estimate.channel)
 
     def design_for(self, channel: Channel) -> Probe:
-        return design_beams(self.system, channel).probe
+        return design_beams(self.system, channel, self.header.plan.objective).probe
 
     @cached_property
     def pattern(self) -> Integers | None:
@@ -211,14 +212,24 @@ def estimated(analysis: Analysis, method: str | None = None) -> Analysis:
     """Raises `CheckError` rather than estimate from a bench that was not coherent."""
     require_coherent(analysis.phase_error_deg)
     system, plan, training = analysis.system, analysis.header.plan, analysis.measurements[Kind.TRAINING]
-    if method == "adaptive" and plan.method != method:
-        doubt = f"adaptive chooses its probes, and these are {plan.method}'s: this is the estimate of refined"
+    if doubt := _why_refined(plan, method):
         analysis, method = replace(analysis, doubts=(*analysis.doubts, doubt)), "refined"
     estimate, rivals = estimate_channel(system, training, plan, method), []
     if estimate.method == "refined" and analysis.header.experiment == "sounding" and system.coherent:
         with suppress(PlanError):  # these probes may not be the whole of the paper's training
             rivals.append(estimate_channel(system, training, plan, "paper"))
     return replace(analysis, estimate=estimate, rivals=tuple(rivals))
+
+
+def _why_refined(plan: Plan, method: str | None) -> str | None:
+    """Why the estimate is that of `refined`, and must be called so, though another was asked for."""
+    if method == "adaptive" and plan.method != method:
+        return (
+            f"adaptive chooses its own probes, and these are {plan.method}'s, so this is refined's estimate"
+        )
+    if method is None and plan.method not in known_methods():
+        return f"method '{plan.method}' is not loaded, so this is refined's estimate. Give --method FILE.py"
+    return None
 
 
 def _with_held_out(analysis: Analysis, method: str | None) -> Analysis:

@@ -45,13 +45,15 @@ def bearings(analysis: Analysis, path: Path) -> dict[str, Any]:
 
 
 def _source(header: Header) -> tuple[Direction | None, str]:
-    """The transmitter's direction, unless a campaign has turned the surface; and how lines are controlled."""
+    """The transmitter's direction, unless a campaign has changed it; and how lines are controlled."""
     if header.bench is None:
         table = header.surface or {}
         return parse_direction(table["source"]) if table.get("source") else None, table.get("control", "")
     irs = header.bench.bench.irs
-    turned = header.labels.get("positioner") == "turntable" and header.labels.get("position")
-    return None if turned else irs.source, irs.control
+    moves = header.labels.get(
+        "moves", "surface" if header.labels.get("positioner") == "turntable" else "receiver"
+    )
+    return None if header.labels.get("position") and moves != "receiver" else irs.source, irs.control
 
 
 def _of_antennas(array: Array, cosines: Sequence[float]) -> Degrees | None:

@@ -57,7 +57,7 @@ def bare_summary(status: str, header: Header, path: FilePath | None, kinds: Iter
         "other_probes": {kind.name.lower(): counts[kind] for kind in Kind if kind is not Kind.TRAINING},
         **dict.fromkeys(_FIGURES),
         "coherent": header.system.coherent,
-        "objective": "power",
+        "objective": header.plan.objective,
         "paths": [],
         "terms": {},
         "ambiguities": [],

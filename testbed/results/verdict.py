@@ -31,7 +31,7 @@ def judge(analysis: Analysis, estimate: Estimate, summary: Mapping[str, Any]) ->
     if check and check.reason:
         noisy = check.verdict == "unchecked"
         return check.verdict, [f"{check.reason}. {_more_signal(header) if noisy else _better_fit(header)}"]
-    if shortfall := _gain_shortfall(summary):
+    if shortfall := gain_shortfall(summary):
         return "poor fit", [shortfall]
     verdict = check.verdict if check else estimate.verdict
     if verdict == "poor fit":
@@ -60,7 +60,8 @@ def _judge_search(summary: Mapping[str, Any]) -> tuple[str, list[str]]:
     return "ok", []
 
 
-def _gain_shortfall(summary: Mapping[str, Any]) -> str | None:
+def gain_shortfall(summary: Mapping[str, Any]) -> str | None:
+    """How the designed pattern's measured gain belies its prediction, if it does."""
     measured, predicted = summary["beamforming_gain_db"], summary["predicted_gain_db"]
     if measured is None:
         return None

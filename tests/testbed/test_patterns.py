@@ -14,7 +14,7 @@ from testbed.events import Probed
 from testbed.experiments.pattern_sets import named_patterns
 from testbed.results.truth import scene_channel
 from testbed.rig.emulation import scene_of
-from tests.testbed.benches import changed, is_off, json_of, run_on, running_emulators, small
+from tests.testbed.benches import SMALL, changed, is_off, json_of, run_on, running_emulators, small
 
 LEFT_HALF = "0x" + "FF00" * 16
 
@@ -137,3 +137,25 @@ def test_measuring_resumes_from_its_capture_alone(tmp_path):
         assert is_off(emulator)
     recorded = [row.setting.states for row in read_capture(request.out).rows() if row.kind is Kind.TRAINING]
     assert np.array_equal(recorded, patterns)
+
+
+def test_a_run_can_null_the_link(tmp_path, capsys):
+    out = str(tmp_path / "a.h5")
+    assert (
+        main(["run", "vna-opensourceris", "--objective", "null", "--uses", "64", "--out", out, "--json"]) == 0
+    )
+    summary = json_of(capsys)
+    assert (summary["objective"], summary["verdict"]) == ("null", "ok")
+    assert summary["beamforming_gain_db"] < -20
+
+
+@pytest.mark.parametrize("method", ["greedy", "codebook", "vote"])
+def test_a_search_gives_a_pattern_and_its_probes_a_channel(method, tmp_path, capsys):
+    out, bench = str(tmp_path / "a.h5"), tmp_path / "bench.toml"
+    bench.write_text(SMALL)
+    assert main(["run", str(bench), "--direct", "--method", method, "--out", out, "--json"]) == 0
+    summary = json_of(capsys)
+    assert (summary["verdict"], summary["paths"], len(summary["pattern"])) == ("ok", [], 32)
+    assert 3 < summary["beamforming_gain_db"] < summary["ideal_gain_db"] + 3
+    assert replay(out) == summary
+    assert replay(out, "refined")["measured_design"]["method"] == method

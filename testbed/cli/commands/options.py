@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from testbed.bench.loading import BenchFile
     from testbed.engine.starting import RunRequest
 
-METHODS = "refined, adaptive, paper, ls, anm or trice"
+METHODS = "refined, adaptive, paper, ls, anm, trice, greedy, codebook, vote, or your own FILE.py"
 
 
 def add_bench(
@@ -42,6 +42,19 @@ class _Once(argparse.Action):
         if given.setdefault(self.dest, value) != value:
             parser.error(f"{self.dest} is given twice, as {given[self.dest]} and as {value}")
         setattr(args, self.dest, value)
+
+
+def add_method(parser: argparse._ActionsContainer, default: str = "the run's") -> None:
+    parser.add_argument("--method", metavar="M", help=f"{METHODS} (default: {default})")
+
+
+def method_of(args: argparse.Namespace) -> str | None:
+    """The plain name of `--method`, whose code is loaded if it is the user's own."""
+    if args.method is None:
+        return None
+    from testbed.files.methods import load_method
+
+    return load_method(args.method)
 
 
 def add_paths(parser: argparse._ActionsContainer) -> None:

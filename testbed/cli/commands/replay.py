@@ -10,9 +10,7 @@ from testbed.cli.commands import options
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("captures", type=Path, nargs="+", metavar="FILE.h5")
-    parser.add_argument(
-        "--method", type=str.lower, metavar="M", help=f"{options.METHODS} (default: the run's)"
-    )
+    options.add_method(parser)
     options.add_paths(parser)
     parser.add_argument("--calibration", type=Path, metavar="FILE", help="in place of the capture's own")
     parser.add_argument(
@@ -28,9 +26,10 @@ def execute(args: argparse.Namespace) -> int:
     from testbed.cli.terminal.results import print_summaries, print_summary
     from testbed.results.replay import replay
 
+    method = options.method_of(args)
     counts: Any = args.paths and (options.path_counts(args.paths) or "auto")
     if len(args.captures) == 1 and not args.scheduler:
-        summary = replay(args.captures[0], args.method, args.calibration, counts)
+        summary = replay(args.captures[0], method, args.calibration, counts)
         print_summary(summary, args.json)
         return 1 if summary["error"] else 0
 
@@ -40,7 +39,7 @@ def execute(args: argparse.Namespace) -> int:
 
     task = partial(
         _replay_or_explain,
-        method=args.method,
+        method=method,
         calibration=args.calibration and args.calibration.resolve(),
         paths=counts,
     )

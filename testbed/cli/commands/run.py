@@ -9,7 +9,7 @@ from testbed.cli.commands import options
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_bench(parser)
-    parser.add_argument("--method", metavar="M", help=f"{options.METHODS} (default: the bench's)")
+    options.add_method(parser, "the bench's")
     options.add_paths(parser)
     parser.add_argument("--uses", type=int, metavar="T", help="the training's budget of channel uses")
     parser.add_argument("--target", metavar="DB", help="the NMSE at which adaptive stops early, such as -30")
@@ -35,9 +35,12 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _changes(args: argparse.Namespace) -> dict[str, Any]:
-    given = {"method": args.method, "target_nmse": args.target, "objective": args.objective}
+    from estimators import find_method
+
+    method = options.method_of(args)
+    given = {"method": method, "target_nmse": args.target, "objective": args.objective}
     changes = {key: value for key, value in given.items() if value is not None}
-    if args.uses is not None or (args.method or "").lower() == "ls":  # no budget of the bench's fits ls
+    if args.uses is not None or (method and find_method(method).own_budget):
         changes |= {"uses": args.uses, "stage1_uses": None, "stage2_patterns": None}
     if args.paths is not None:
         counts = options.path_counts(args.paths)
