@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
-Problem = Literal["unreachable", "wrong device", "missing channel", "refused", "no reply"]
+Problem = Literal[
+    "unreachable", "wrong device", "missing channel", "refused", "no reply", "changed", "missing library"
+]
 
 
 class DeviceError(Exception):
@@ -46,6 +48,11 @@ class Device(Protocol):
 
 
 class Radio(Device, Protocol):
+    """The ranges are the lowest and highest gain, once it is open. TX gain counts down from full power."""
+
+    RX_GAIN_DB: tuple[float, float]
+    TX_GAIN_DB: tuple[float, float]
+
     def tune(self, lo_hz: float, sample_rate_hz: float, samples: int) -> None:
         """Set LO, rate and capture length, with gain control and tracking loops frozen."""
 
@@ -86,6 +93,23 @@ class Supply(Device, Protocol):
 class Analyser(Device, Protocol):
     def peak(self, centre_hz: float, span_hz: float) -> tuple[float, float]:
         """Frequency in Hz and power in dBm of the strongest line, from a fresh sweep."""
+
+
+class Power(NamedTuple):
+    """With the instrument's noise, so a meter can read below zero. If `overloaded`, it means nothing."""
+
+    milliwatts: float
+    overloaded: bool = False
+
+
+class PowerMeter(Device, Protocol):
+    """Any instrument that reads one power, a spectrum analyser included."""
+
+    def tune(self, frequency_hz: float) -> None:
+        """Set up for a tone that is already on. An analyser searches at each call until it finds it."""
+
+    def read_power(self) -> Power:
+        """From a reading that began after this call, averaged in linear power."""
 
 
 class NetworkAnalyser(Device, Protocol):

@@ -28,6 +28,7 @@ MOVED: Moves = {
     "testbed.execution": "testbed.retired",
     "testbed.figures_of_merit": "testbed.results.wording",
     "testbed.links.readings": "testbed.signals.readings",
+    "testbed.links.wired": ("testbed.rig.links.wired", "testbed.rig.links.kinds"),
     "testbed.outputs": "testbed.files.outputs",
     "testbed.recorder": "testbed.engine.recorder",
     "testbed.replaying": "testbed.results.replay",

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from drivers.adi import Phaser
+from testbed.bench.radios import check_radio
 from testbed.bench.sections import (
     EMULATED,
     MAX_ANTENNAS,
@@ -20,6 +21,7 @@ from testbed.bench.sections import (
     Irs,
     Limits,
     Radio,
+    RadioModel,
     ReceivingSide,
     RxRadio,
     Side,
@@ -27,13 +29,16 @@ from testbed.bench.sections import (
     Training,
     Turntable,
     Vna,
+    VnaModel,
 )
+from testbed.errors import quoted, suggest
 from testbed.files.documents import Milliseconds, Section
 
 FORMAT_VERSION = 1
 SideName = Literal["tx", "rx"]
 
-_RADIO_CHANNELS = {"ad9361": 2, "pluto": 2, "fmcomms5": 4}
+LINK_TABLES = ("radio", "vna")
+
 _PHASER_IF_HZ = 2.2e9
 _EMULATED_LOSS_DB = 85.0
 
@@ -63,8 +68,8 @@ class Bench(Section):
         return self.tx if name == "tx" else self.rx
 
     @property
-    def addresses(self) -> dict[str, str]:
-        """Each device's address, by the name that messages, captures and calibrations use."""
+    def sections(self) -> dict[str, Any]:
+        """The table that describes each device, by the name that messages, captures and calibrations use."""
         sections = {
             "supply": self.supply,
             "radio": self.radio,
@@ -76,8 +81,22 @@ class Bench(Section):
             "analyser": self.analyser,
             "turntable": self.turntable,
         }
-        named = {name: section.address for name, section in sections.items() if section}
+        named = {name: section for name, section in sections.items() if section}
+        return named | dict.fromkeys(self.board_names, self.irs)
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        named = {name: section.address for name, section in self.sections.items()}
         return named | dict(zip(self.board_names, self.irs.address, strict=True))
+
+    def table_of(self, device: str) -> str:
+        """The heading under which a device is described."""
+        return "irs" if device in self.board_names else device.replace("_network", ".network")
+
+    @property
+    def link_name(self) -> str:
+        """The device that gives the link its kind."""
+        return next(name for name in LINK_TABLES if getattr(self, name))
 
     @property
     def board_names(self) -> list[str]:
@@ -108,8 +127,8 @@ class Bench(Section):
     @property
     def loss_db(self) -> float:
         """An emulated link with no loss would be overdriven, so it has a likely one unless told otherwise."""
-        link = self.radio or self.vna
-        return link.loss if link and link.loss is not None else _EMULATED_LOSS_DB * self.is_emulated
+        loss: float | None = getattr(self, self.link_name).loss
+        return _EMULATED_LOSS_DB * self.is_emulated if loss is None else loss
 
     @property
     def irs_shape(self) -> tuple[int, int]:
@@ -117,7 +136,7 @@ class Bench(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for check in (_link, _arrays, _surface, _limits, _emulation):
+        for check in (_link, _models, _arrays, _surface, _limits, _emulation):
             check(self)
         return self
 
@@ -131,35 +150,49 @@ def _link(bench: Bench) -> None:
     _require(bench.radio or bench.vna, "a bench needs a [radio] or a [vna] table")
     _require(not (bench.radio and bench.vna), "a bench has a [radio] or a [vna], not both")
     _require(bench.radio or not bench.rx_radio, "[rx_radio] needs a [radio] to transmit")
-    if bench.vna:
-        _require(
-            bench.tx.antennas == bench.rx.antennas == (1, 1) and not (bench.tx.network or bench.rx.network),
-            "a [vna] has one antenna at each end: remove tx.antennas, rx.antennas and their networks",
-        )
-        _require(bench.rx.reference_channel is None, "rx.reference_channel needs a [radio]")
-        _require(bench.vna.points % 2, "vna.points must be odd, so that one point is on the carrier")
-        _require(bench.vna.span < 2 * bench.carrier, "vna.span reaches below 0 Hz")
-        longest = (bench.vna.points - 1) / bench.vna.span * 1e9
-        start, stop = bench.vna.gate_ns or (0, longest)
-        _require(
-            0 < stop - start <= longest, f"vna.gate_ns must be [start, stop], at most {longest:g} ns apart"
-        )
-    if bench.radio:
-        _require(
-            70e6 <= bench.radio_hz <= 6e9,
-            f"the radio would be tuned to {bench.radio_hz / 1e9:g} GHz, outside its 70 MHz to 6 GHz: check "
-            "carrier, and generator.frequency or radio.frequency if converters lie between",
-        )
-        reference = () if bench.rx.reference_channel is None else (bench.rx.reference_channel,)
-        for side, radio, channels in (
-            ("tx", bench.radio, bench.tx.channels),
-            ("rx", bench.rx_radio or bench.radio, bench.rx.channels + reference),
-        ):
-            count = _RADIO_CHANNELS[radio.model]
+    for check in _LINK_CHECKS[bench.link_name]:
+        check(bench)
+
+
+def _single_antennas(bench: Bench) -> None:
+    _require(
+        bench.tx.antennas == bench.rx.antennas == (1, 1) and not (bench.tx.network or bench.rx.network),
+        f"a [{bench.link_name}] has one antenna at each end: remove tx.antennas, rx.antennas and their "
+        "networks",
+    )
+    _require(bench.rx.reference_channel is None, "rx.reference_channel needs a [radio]")
+
+
+def _sweep(bench: Bench) -> None:
+    assert bench.vna is not None
+    _require(bench.vna.points % 2, "vna.points must be odd, so that one point is on the carrier")
+    _require(bench.vna.span < 2 * bench.carrier, "vna.span reaches below 0 Hz")
+    longest = (bench.vna.points - 1) / bench.vna.span * 1e9
+    start, stop = bench.vna.gate_ns or (0, longest)
+    _require(0 < stop - start <= longest, f"vna.gate_ns must be [start, stop], at most {longest:g} ns apart")
+
+
+def _radios(bench: Bench) -> None:
+    assert bench.radio is not None
+    receiver = bench.rx_radio or bench.radio
+    check_radio(bench.radio, bench.radio.model, "tx", bench.tx.channels, bench.radio_hz)
+    check_radio(bench.radio, receiver.model, "rx", bench.rx.all_channels, bench.radio_hz)
+
+
+_LINK_CHECKS = {"radio": (_radios,), "vna": (_single_antennas, _sweep)}
+
+
+def _models(bench: Bench) -> None:
+    """A model of another name is a plug-in's, which is looked for only when the devices are built."""
+    for name, models in (("radio", RadioModel), ("rx_radio", RadioModel), ("vna", VnaModel)):
+        section, known = getattr(bench, name), get_args(models)
+        if section and section.model in known:
+            _require(not section.options, f"{name}.options: only a plug-in takes them, not a {section.model}")
+        elif section:
             _require(
-                max(channels) < count, f"{side}.channels: the {radio.model} has channels 0 to {count - 1}"
+                section.address != EMULATED,
+                f"{name}.model: no {quoted(section.model)} is emulated; {suggest(section.model, known)}",
             )
-            _require(len(set(channels)) == len(channels), f"{side}.channels: a channel is used twice")
 
 
 def _arrays(bench: Bench) -> None:

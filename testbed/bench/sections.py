@@ -78,32 +78,33 @@ Position = tuple[Annotated[Metres, Field(gt=0)], Metres, Metres]
 Bearing = Annotated[Direction, PlainValidator(parse_direction), PlainSerializer(str)]
 PathCounts = tuple[Annotated[int, Field(ge=1, le=32)], Annotated[int, Field(ge=1, le=32)]]
 RadioModel = Literal["ad9361", "pluto", "fmcomms5"]
+VnaModel = Literal["pna", "zna", "copper-mountain"]
 
 
 class RxRadio(Section):
-    model: RadioModel
+    model: RadioModel | Name
     address: Address
+    options: dict[str, Any] = Field(default_factory=dict)
 
 
 class Radio(RxRadio):
     frequency: Carrier | None = None
-    sample_rate: Annotated[Hertz, Field(ge=2.1e6, le=61.44e6)] = 4e6
+    sample_rate: Annotated[Hertz, Field(ge=1e4, le=1e10)] = 4e6
     samples: Annotated[int, Field(ge=512, le=2**18, multiple_of=256)] = 1024
-    tx_gain: Annotated[Decibels, Field(ge=-89.75, le=0, multiple_of=0.25)] = -20.0
-    rx_gain: Annotated[
-        Annotated[Decibels, Field(ge=-1, le=62, multiple_of=1)] | None, BeforeValidator(_auto)
-    ] = None
+    tx_gain: Level = -20.0
+    rx_gain: Annotated[Level | None, BeforeValidator(_auto)] = None
     loss: Level | None = None
 
 
 class Vna(Section):
-    model: Literal["pna", "zna", "copper-mountain"]
+    model: VnaModel | Name
     address: Address
     span: Frequency = 200e6
     points: Annotated[int, Field(ge=3, le=20001)] = 101
     bandwidth: Frequency = 1e3
     power: Dbm = -10.0
     gate_ns: tuple[float, float] | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
     loss: Level | None = None
 
 
@@ -126,6 +127,11 @@ class Side(Section):
 
 class ReceivingSide(Side):
     reference_channel: Index | None = None
+
+    @property
+    def all_channels(self) -> tuple[int, ...]:
+        """Those of the chains, then the reference."""
+        return self.channels if self.reference_channel is None else (*self.channels, self.reference_channel)
 
 
 class Irs(Section):

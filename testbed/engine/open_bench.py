@@ -25,7 +25,8 @@ from testbed.results.analysis import Analysis, aligned, embedded_calibration
 from testbed.results.truth import embedded_scene, scene_fields
 from testbed.rig.frontend import Frontend
 from testbed.rig.links.direct import DirectLink
-from testbed.rig.links.wired import WiredLink, wired_link
+from testbed.rig.links.kinds import wired_link
+from testbed.rig.links.wired import WiredLink
 from testbed.rig.preflight import Survey, survey
 from testbed.rig.rack import Rack, locked_rack, unsafe_warning
 from testbed.rig.station import Station, open_station

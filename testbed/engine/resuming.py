@@ -23,7 +23,7 @@ from testbed.errors import CheckError
 from testbed.events import Notice
 from testbed.results.analysis import replayed
 from testbed.results.truth import embedded_scene
-from testbed.rig.links.wired import RadioLink, WiredLink
+from testbed.rig.links.wired import WiredLink
 from testbed.rig.preflight import survey_repeats
 from testbed.rig.station import Station
 from testbed.signals.readings import Shot
@@ -76,8 +76,7 @@ def _as_before(bench: OpenBench, records: Sequence[Record], last: Shot) -> Recor
     """Restore the levels and the reference, and measure some probes again, recording nothing."""
     bench.step("checking the channel")
     link, reference = bench.link, records[0].setting
-    if isinstance(link, RadioLink):
-        link.tx_gain_db, link.rx_gain_db = last.tx_gain_db, last.rx_gain_db
+    link.adopt_levels(last)
     link.switch_on()
     found = survey_repeats(link, reference)
     found.require_usable()

@@ -9,9 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from calibration import Calibration, format_calibration
-from drivers import DeviceError
 from estimators import resolve_plan
-from estimators.pilots import make_pilots
 from sims.scene import Scene
 from testbed.bench import wiring
 from testbed.bench.loading import BenchFile
@@ -26,9 +24,9 @@ from testbed.files.outputs import name_beside, new_name
 from testbed.files.scenes import format_scene
 from testbed.results.analysis import embedded_calibration
 from testbed.rig.emulation import scene_of
+from testbed.rig.links.kinds import LINKS
 from testbed.rig.preflight import Survey
-from testbed.rig.station import Station, missing_libiio
-from testbed.signals.readings import PILOT_RMS
+from testbed.rig.station import Station, missing_library
 
 
 @dataclass(frozen=True)
@@ -54,15 +52,15 @@ class RunRequest:
 def bench_header(bench_file: BenchFile, seed: int) -> Header:
     """What the bench file alone says. Its plan has not been checked."""
     bench = bench_file.bench
-    system = wiring.system_of(bench)
+    system, link = wiring.system_of(bench), LINKS[bench.link_name]
     wiring.control_lines(bench)
     return Header(
         system=system,
         plan=wiring.plan_of(bench, seed),
         backend="emulated" if bench.is_emulated else "hardware",
         bench=bench_file,
-        raw_kind="trace" if bench.vna else "iq",
-        pilots=None if bench.vna else make_pilots(system.tx_chains, PILOT_RMS),
+        raw_kind=link.raw_kind,
+        pilots=link.pilots_for(bench),
         dwell_ms=bench.irs.dwell or 0.0,
     )
 
@@ -87,11 +85,11 @@ def start(
     """Make a capture with room for `rows`, and turn RF on. `calibrated` is asked only if devices are used."""
     described = bench.described
     scene = request.scene or (scene_of(request.bench, request.seed) if described.starts_emulators else None)
-    problem = None if request.direct else missing_libiio(described)
+    problem = None if request.direct else missing_library(described)
     if problem and not described.starts_emulators:
-        raise DeviceError("radio", described.addresses["radio"], problem, "refused")
+        raise problem
     if problem:
-        bench.observe(Notice(f"{problem}: evaluating the scene directly, with ideal devices"))
+        bench.observe(Notice(f"{problem.cause}: evaluating the scene directly, with ideal devices"))
     if problem or request.direct:
         text = format_scene(scene or scene_of(request.bench, request.seed))
         bench.header = replace(bench.header, backend="direct", raw_kind="response", pilots=None, scene=text)

@@ -18,11 +18,11 @@ from testbed.engine.starting import RunRequest, planned_header
 from testbed.errors import CheckError
 from testbed.events import Observer, ignore
 from testbed.files.calibrations import read_calibration
+from testbed.rig.devices import libraries_of
 from testbed.rig.frontend import Frontend
-from testbed.rig.links.wired import RadioLink
 from testbed.rig.preflight import clipping_error
 from testbed.rig.rack import Rack
-from testbed.rig.station import missing_libiio
+from testbed.rig.station import missing_library
 from testbed.signals.tracking import require_coherent
 
 _LEAST_BIAS_A = 1e-3
@@ -67,8 +67,8 @@ def _examine(
     bench = bench_file.bench
     header = planned_header(RunRequest(bench_file, seed=seed))
     yield _libraries(bench)
-    if missing_libiio(bench):
-        yield Finding("devices", "skipped", "the radios need libiio")
+    if missing := missing_library(bench):
+        yield Finding("devices", "skipped", f"the {missing.name} needs its library")
         return
     try:
         with OpenBench(header, observer, control) as opened:
@@ -88,15 +88,13 @@ def _examine(
 
 
 def _libraries(bench: Bench) -> Finding:
-    if problem := missing_libiio(bench):
-        return Finding(
-            "libraries", "fail", problem, "no libiio", "Install libiio 0.x: docs/real-hardware.md says how"
-        )
     versions = software_versions()
-    if bench.radio:
-        import iio
-
-        versions["libiio"] = f"{iio.version[0]}.{iio.version[1]}"
+    for library in libraries_of(bench):
+        if problem := library.problem():
+            remedy = f"Install {library.name}: docs/real-hardware.md says how"
+            return Finding("libraries", "fail", problem, f"no {library.name}", remedy)
+        if library.version:
+            versions[library.name] = library.version()
     listed = ", ".join(f"{name} {number}" for name, number in versions.items())
     if "not installed" in versions.values():
         return Finding("libraries", "fail", listed, "missing library", "Install irs-testbed again with pip")
@@ -163,8 +161,7 @@ def _signal(opened: OpenBench) -> Iterator[Finding]:
 
     found = opened.survey()
     level = f"the strongest probe is {found.snr_db:.0f} dB over the noise"
-    if isinstance(link, RadioLink):
-        level += f", with TX gain {link.tx_gain_db:g} dB and RX gain {link.rx_gain_db:g} dB"
+    level += link.levels and f", with {link.levels}"
     try:
         found.require_signal()
         yield _failed("level", clipping_error()) if found.clipped else Finding("level", "pass", level)

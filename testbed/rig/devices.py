@@ -1,93 +1,175 @@
-"""Build a bench's drivers, other people's included. Nothing is connected yet."""
+"""Build a bench's drivers from a table of models, other people's included. Nothing is connected yet."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, get_type_hints
 
-from drivers import Device, adi, irs, visa
+from drivers import Device, NetworkAnalyser, Radio, adi, irs, visa
 from testbed.bench import wiring
 from testbed.bench.schema import Bench, SideName
-from testbed.bench.sections import Instrument
 from testbed.errors import InputError, suggest
+from testbed.rig.libraries import LIBIIO, PYVISA, Library
 
 ENTRY_POINTS = "irs_testbed.drivers"
-BOARD_MODELS = ("irs-board", "opensourceris")
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A device's place in a bench: its name and address, and the `section` of the file that describes it."""
+
+    bench: Bench
+    name: str
+    address: str
+
+    @property
+    def table(self) -> str:
+        return self.bench.table_of(self.name)
+
+    @property
+    def section(self) -> Any:
+        return self.bench.sections[self.name]
+
+    @property
+    def model(self) -> str | None:
+        return getattr(self.section, "model", None)
+
+    def build(self, driver: Callable[..., Device], **arguments: Any) -> Device:
+        """Call a built-in driver as all of them are called."""
+        if self.bench.timeout is not None:
+            arguments["timeout_s"] = self.bench.timeout / 1000
+        return driver(self.name, self.address, **arguments)
+
+    def build_visa(self, driver: Callable[..., Device], **arguments: Any) -> Device:
+        return self.build(driver, backend=self.bench.visa_library, **arguments)
+
+
+@dataclass(frozen=True)
+class Model:
+    """How a built-in driver is made, and the library that it talks through."""
+
+    build: Callable[[Slot], Device]
+    library: Library | None = None
 
 
 def build_devices(bench: Bench, addresses: Mapping[str, str]) -> dict[str, Device]:
     """A driver for each name in `addresses`, in the order in which they are turned on."""
-    return {name: _build(bench, name, addresses[name]) for name in bench.addresses if name in addresses}
+    slots = [Slot(bench, name, addresses[name]) for name in bench.addresses if name in addresses]
+    return {slot.name: _model(slot).build(slot) for slot in slots}
 
 
-def _build(bench: Bench, name: str, address: str) -> Device:
-    common: dict[str, Any] = {} if bench.timeout is None else {"timeout_s": bench.timeout / 1000}
-    if name in bench.board_names:
-        return _board(bench, name, address, common)
-    if name in ("radio", "rx_radio"):
-        return _radio(bench, name, address, common)
-    if name in ("tx_network", "rx_network"):
-        return _network(bench, "tx" if name == "tx_network" else "rx", address, common)
-    section = getattr(bench, name)
-    if isinstance(section, Instrument) and section.model:
-        return _plug_in(f"{name}.model", section.model, name, address, section.options)
-    limits, common = bench.limits, {**common, "backend": bench.visa_library}
-    match name:
-        case "generator":
-            return visa.SignalGenerator(name, address, max_power_dbm=limits.generator_power, **common)
-        case "supply":
-            common |= {"max_volts": limits.voltage, "max_current_a": limits.current}
-            return visa.PowerSupply(name, address, channel=section.channel, **common)
-        case "vna":
-            return visa.Vna(name, address, model=section.model, max_power_dbm=limits.vna_power, **common)
-        case "turntable":  # a move takes far longer than the bench's timeout
-            return visa.Turntable(
-                name, address, move=section.move, done=section.done, backend=bench.visa_library
-            )
-    return visa.SpectrumAnalyser(name, address, **common)
+def libraries_of(bench: Bench) -> dict[Library, str]:
+    """The libraries that a bench's drivers need, each with the first device that does."""
+    needed: dict[Library, str] = {}
+    for name, address in bench.addresses.items():
+        if library := _model(Slot(bench, name, address)).library:
+            needed.setdefault(library, name)
+    return needed
 
 
-def _board(bench: Bench, name: str, address: str, common: dict[str, Any]) -> Device:
-    if wiring.is_opensourceris(bench):
-        return irs.OpenSourceRis(name, address, **common)
-    if bench.irs.model not in BOARD_MODELS:
-        return _plug_in("irs.model", bench.irs.model, name, address, bench.irs.options)
+def _model(slot: Slot) -> Model:
+    return MODELS[slot.table].get(slot.model, Model(_plug_in))
+
+
+def _irs_board(slot: Slot) -> Device:
+    bench = slot.bench
     lines = (int(wiring.control_lines(bench).max()) + 1) // len(bench.board_names)
-    return irs.IrsBoard(name, address, lines=lines, states=len(wiring.nominal_states(bench)), **common)
+    return slot.build(irs.IrsBoard, lines=lines, states=len(wiring.nominal_states(bench)))
 
 
-def _radio(bench: Bench, name: str, address: str, common: dict[str, Any]) -> Device:
-    reference = () if bench.rx.reference_channel is None else (bench.rx.reference_channel,)
-    receives = name == "rx_radio" or bench.rx_radio is None
-    return adi.AdiRadio(
-        name,
-        address,
-        model=getattr(bench, name).model,
-        tx_channels=bench.tx.channels if name == "radio" else (),
-        rx_channels=bench.rx.channels + reference if receives else (),
-        max_tx_gain_db=bench.limits.tx_gain,
-        mirrored=bench.has_phaser,
-        **common,
+def _radio_duties(slot: Slot) -> dict[str, Any]:
+    """The channels that this radio serves, and its limit. Every radio's driver is given these."""
+    bench = slot.bench
+    receives = slot.name == "rx_radio" or bench.rx_radio is None
+    return {
+        "tx_channels": bench.tx.channels if slot.name == "radio" else (),
+        "rx_channels": bench.rx.all_channels if receives else (),
+        "max_tx_gain_db": bench.limits.tx_gain,
+    }
+
+
+def _adi_radio(slot: Slot) -> Device:
+    return slot.build(adi.AdiRadio, model=slot.model, mirrored=slot.bench.has_phaser, **_radio_duties(slot))
+
+
+def _adar1000(side: SideName, slot: Slot) -> Device:
+    return slot.build(adi.Adar1000Network, side=side, shifters=wiring.shifters(slot.bench, side))
+
+
+def _phaser(slot: Slot) -> Device:
+    return slot.build(adi.Phaser, lo_hz=slot.bench.carrier + slot.bench.radio_hz)
+
+
+def _vna(slot: Slot) -> Device:
+    return slot.build_visa(visa.Vna, model=slot.model, max_power_dbm=slot.bench.limits.vna_power)
+
+
+def _generator(slot: Slot) -> Device:
+    return slot.build_visa(visa.SignalGenerator, max_power_dbm=slot.bench.limits.generator_power)
+
+
+def _supply(slot: Slot) -> Device:
+    limits = slot.bench.limits
+    return slot.build_visa(
+        visa.PowerSupply, channel=slot.section.channel, max_volts=limits.voltage, max_current_a=limits.current
     )
 
 
-def _network(bench: Bench, side: SideName, address: str, common: dict[str, Any]) -> Device:
-    name = f"{side}_network"
-    if side == "rx" and bench.has_phaser:
-        return adi.Phaser(name, address, lo_hz=bench.carrier + bench.radio_hz, **common)
-    return adi.Adar1000Network(name, address, side=side, shifters=wiring.shifters(bench, side), **common)
+def _analyser(slot: Slot) -> Device:
+    return slot.build_visa(visa.SpectrumAnalyser)
 
 
-def _plug_in(key: str, model: str, name: str, address: str, options: dict[str, Any]) -> Device:
+def _turntable(slot: Slot) -> Device:
+    """A move takes far longer than the bench's timeout, so it keeps its own."""
+    table, backend = slot.section, slot.bench.visa_library
+    return visa.Turntable(slot.name, slot.address, move=table.move, done=table.done, backend=backend)
+
+
+_RADIOS: dict[str | None, Model] = dict.fromkeys(("ad9361", "pluto", "fmcomms5"), Model(_adi_radio, LIBIIO))
+
+# For each table of a bench file, its built-in models. None is the one that needs no name.
+MODELS: dict[str, dict[str | None, Model]] = {
+    "irs": {
+        "irs-board": Model(_irs_board),
+        "opensourceris": Model(lambda slot: slot.build(irs.OpenSourceRis)),
+    },
+    "radio": _RADIOS,
+    "rx_radio": _RADIOS,
+    "tx.network": {"adar1000": Model(partial(_adar1000, "tx"), LIBIIO)},
+    "rx.network": {"adar1000": Model(partial(_adar1000, "rx"), LIBIIO), "cn0566": Model(_phaser, LIBIIO)},
+    "vna": dict.fromkeys(visa.vna.DIALECTS, Model(_vna, PYVISA)),
+    "generator": {None: Model(_generator, PYVISA)},
+    "supply": {None: Model(_supply, PYVISA)},
+    "analyser": {None: Model(_analyser, PYVISA)},
+    "turntable": {None: Model(_turntable, PYVISA)},
+}
+BOARD_MODELS = tuple(filter(None, MODELS["irs"]))
+
+# A plug-in that lacked a method of these roles would fail with RF on, so it is refused when it is built.
+_ROLES: dict[str, type] = {"radio": Radio, "rx_radio": Radio, "vna": NetworkAnalyser}
+
+
+def _plug_in(slot: Slot) -> Device:
     from importlib.metadata import entry_points
 
+    key, model, role = f"{slot.table}.model", str(slot.model), _ROLES.get(slot.table)
     installed = {point.name.lower(): point for point in entry_points(group=ENTRY_POINTS)}
     if model not in installed:
-        known = [*installed, *(BOARD_MODELS if key == "irs.model" else ())]
-        hint = suggest(model, known) if known else "leave it out for the SCPI driver"
+        known = [*installed, *filter(None, MODELS[slot.table])]
+        otherwise = "leave it out for the SCPI driver" if MODELS[slot.table] else "install its package"
+        hint = suggest(model, known) if known else otherwise
         raise InputError(f"{key}: no driver {model!r} is installed; {hint}")
+    duties = _radio_duties(slot) if role is Radio else {}
     try:
-        device: Device = installed[model].load()(name, address, **options)
+        device: Device = installed[model].load()(slot.name, slot.address, **duties, **slot.section.options)
     except Exception as error:
         raise InputError(f"{key}: the driver {model!r} could not be built: {error}") from error
+    if role and (lacking := [name for name in _members(role) if not hasattr(device, name)]):
+        raise InputError(f"{key}: the driver {model!r} cannot serve here: it lacks {', '.join(lacking)}")
     return device
+
+
+def _members(role: type) -> list[str]:
+    return [name for name in (*dir(role), *get_type_hints(role)) if not name.startswith("_")]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def spec_of(bench_file: BenchFile, scene: Scene, seed: int) -> BenchSpec:
         surface=_surface(bench),
         radios=_radios(bench),
         beamformers=tuple(filter(None, (_beamformer(bench, side) for side in _SIDES))),
-        vna=bench.vna.model if bench.vna else None,
+        vna=cast(Any, bench.vna.model) if bench.vna else None,
         generator_hz=bench.generator.frequency if bench.generator else None,
         supply_volts=bench.supply.voltage if bench.supply else None,
         supply_channel=bench.supply.channel if bench.supply else 1,
@@ -98,12 +98,12 @@ def _surface(bench: Bench) -> SurfaceSpec:
 def _radios(bench: Bench) -> tuple[RadioSpec, ...]:
     if bench.radio is None:
         return ()
-    receiving = bench.rx.channels, bench.rx.reference_channel
+    receiving, model = (bench.rx.channels, bench.rx.reference_channel), cast(Any, bench.radio.model)
     if bench.rx_radio is None:
-        return (RadioSpec("radio", bench.radio.model, bench.tx.channels, *receiving),)
+        return (RadioSpec("radio", model, bench.tx.channels, *receiving),)
     return (
-        RadioSpec("radio", bench.radio.model, bench.tx.channels),
-        RadioSpec("rx_radio", bench.rx_radio.model, (), *receiving),
+        RadioSpec("radio", model, bench.tx.channels),
+        RadioSpec("rx_radio", cast(Any, bench.rx_radio.model), (), *receiving),
     )
 
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.adi import AdiRadio
 from drivers.roles import Integers
 from estimators import Array
 from estimators.arrays import Complex
@@ -151,9 +150,10 @@ def set_levels(link: RadioLink, frontend: Frontend, candidates: Sequence[Setting
         change = -12 if any(r.clipped for r in readings) else round(20 * math.log10(wanted))
         if abs(change) < 2 or (change > 0 and not may_rise):
             return False
-        low, high = AdiRadio.RX_GAIN_DB
+        low, high = link.receiver.RX_GAIN_DB
         rx_gain = min(max(link.rx_gain_db + change, low), high)
-        tx_gain = max(link.tx_gain_db + min(link.rx_gain_db + change - low, 0), AdiRadio.TX_GAIN_DB[0])
+        shortfall = min(link.rx_gain_db + change - low, 0)
+        tx_gain = max(link.tx_gain_db + shortfall, link.transmitter.TX_GAIN_DB[0])
         moved = (tx_gain, rx_gain) != (link.tx_gain_db, link.rx_gain_db)
         link.set_gains(tx_gain, rx_gain)
         return moved

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 
 from drivers import DeviceError
-from drivers.adi import libiio_problem
 from sims.devices import Control, Emulator
 from sims.scene import Scene
 from testbed.bench.loading import BenchFile
 from testbed.bench.schema import Bench
+from testbed.rig.devices import libraries_of
 from testbed.rig.emulation import scene_of, spec_of
 
 
@@ -54,9 +55,18 @@ def open_station(
         yield Station(bench, addresses, hands)
 
 
+def missing_library(bench: Bench) -> DeviceError | None:
+    """Why one of this bench's devices cannot be driven here, if one cannot."""
+    for library, name in libraries_of(bench).items():
+        if problem := library.problem():
+            return DeviceError(name, bench.addresses[name], problem, "refused")
+    return None
+
+
 def missing_libiio(bench: Bench) -> str | None:
-    """Why this bench's radios cannot be driven here, if they cannot."""
-    return libiio_problem() if bench.radio else None
+    """The cause alone of `missing_library`, whichever library that is."""
+    missing = missing_library(bench)
+    return missing.cause if missing else None
 
 
 def _reach(hands: Control, address: str, scene: Scene | None) -> None:
@@ -71,7 +81,6 @@ def _reach(hands: Control, address: str, scene: Scene | None) -> None:
 
 def _load_libraries(bench: Bench) -> None:
     """Import what the drivers will need while the emulator's process starts."""
-    if bench.radio and not libiio_problem():
-        import adi  # noqa: F401
-    if bench.supply or bench.generator or bench.vna:
-        import pyvisa  # noqa: F401
+    for library in libraries_of(bench):
+        if library.module and not library.problem():
+            import_module(library.module)

@@ -27,19 +27,33 @@ _NOISE_POINTS = 400  # repeated, to know a sweep's noise within 5%
 
 
 class WiredLink(ABC):
-    """What both kinds of link do before a capture: steer the networks, set the surface, and wait."""
+    """What every kind of link do before a capture: steer the networks, set the surface, and wait."""
 
     raw_kind: RawKind
-    pilots: Complex | None = None
+    pilots: Complex | None
 
-    def __init__(self, bench: Bench, rack: Rack, dwell_s: float) -> None:
+    def __init__(self, bench: Bench, rack: Rack, dwell_s: float, pilots: Complex | None = None) -> None:
         self.bench, self.rack, self.dwell_s = bench, rack, dwell_s
+        self.pilots = self.pilots_for(bench) if pilots is None else pilots
         self._boards = Boards(bench, rack)
         self._demodulate = demodulator(bench, self.raw_kind, self.pilots)
 
+    @staticmethod
+    def pilots_for(bench: Bench) -> Complex | None:
+        """The waveforms that this kind of link sends, if it makes its own."""
+        return None
+
     @property
     def breaks(self) -> int:
-        return sum(self.rack.reconnections[name] for name in ("radio", "rx_radio", "vna", "rx_network"))
+        return sum(self.rack.reconnections[name] for name in (self.bench.link_name, "rx_radio", "rx_network"))
+
+    @property
+    def levels(self) -> str:
+        """The levels that the link has chosen for itself, in words."""
+        return ""
+
+    def adopt_levels(self, shot: Shot) -> None:  # noqa: B027
+        """Before `switch_on`: take the levels of an earlier capture, if the link chooses its own."""
 
     @abstractmethod
     def switch_on(self) -> None: ...
@@ -78,15 +92,26 @@ class RadioLink(WiredLink):
 
     def __init__(self, bench: Bench, rack: Rack, dwell_s: float, pilots: Complex | None = None) -> None:
         assert bench.radio is not None
-        self.pilots = make_pilots(len(bench.tx.channels), PILOT_RMS) if pilots is None else pilots
-        super().__init__(bench, rack, dwell_s)
+        super().__init__(bench, rack, dwell_s, pilots)
         self._radio = bench.radio
         self.transmitter = cast(Radio, rack.devices["radio"])
         self.receiver = cast(Radio, rack.devices.get("rx_radio", self.transmitter))
         self.tx_gain_db = bench.radio.tx_gain
-        self.rx_gain_db = 30.0 if bench.radio.rx_gain is None else bench.radio.rx_gain
+        low, high = self.receiver.RX_GAIN_DB
+        self.rx_gain_db = (low + high) // 2 if bench.radio.rx_gain is None else bench.radio.rx_gain
         self._backoff = 0
         self._ceiling = 1.0  # lowered if the front end is seen to clip before the ADC does
+
+    @staticmethod
+    def pilots_for(bench: Bench) -> Complex | None:
+        return make_pilots(len(bench.tx.channels), PILOT_RMS)
+
+    @property
+    def levels(self) -> str:
+        return f"TX gain {self.tx_gain_db:g} dB and RX gain {self.rx_gain_db:g} dB"
+
+    def adopt_levels(self, shot: Shot) -> None:
+        self.tx_gain_db, self.rx_gain_db = shot.tx_gain_db, shot.rx_gain_db
 
     def switch_on(self) -> None:
         radios = {radio.name: radio for radio in (self.receiver, self.transmitter)}
@@ -133,7 +158,7 @@ class RadioLink(WiredLink):
 class VnaLink(WiredLink):
     raw_kind: RawKind = "trace"
 
-    def __init__(self, bench: Bench, rack: Rack, dwell_s: float) -> None:
+    def __init__(self, bench: Bench, rack: Rack, dwell_s: float, pilots: Complex | None = None) -> None:
         super().__init__(bench, rack, dwell_s)
         assert bench.vna is not None
         self._sweep, self._noise = bench.vna, 0.0
@@ -159,7 +184,3 @@ class VnaLink(WiredLink):
                 self._vna.name, self._vna.address, "its trace holds values that are not numbers"
             )
         return trace
-
-
-def wired_link(bench: Bench, rack: Rack, dwell_s: float, pilots: Complex | None = None) -> WiredLink:
-    return VnaLink(bench, rack, dwell_s) if bench.vna else RadioLink(bench, rack, dwell_s, pilots)
