@@ -5,25 +5,37 @@ This code shares nothing with the estimators, so that a sign error there cannot 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sims.coupling import dipole_scattering, reflected_waves
+
 Complex = NDArray[np.complex128]
-Hop = Literal["tx-irs", "irs-rx", "tx-rx"]
+# Diffuse rays act like the others of their hop, but are not paths that anyone should find.
+Hop = Literal["tx-irs", "irs-rx", "tx-rx", "tx-irs-diffuse", "irs-rx-diffuse"]
 Position = tuple[float, float, float]
 
 SPEED_OF_LIGHT = 299_792_458.0
 
+_DIFFUSE_RAYS = 200  # in each hop: about as many as a 16 x 16 surface can tell apart
+_DIFFUSE_SPREAD_S = 15e-9  # their mean delay after the first path, as in an office
+
 
 @dataclass(frozen=True)
 class Grid:
-    """An array's elements: counts and spacing in wavelengths, along its first and second axis."""
+    """An array's elements: counts and spacing in wavelengths, along its first and second axis.
+
+    An element's power gain is `cos(θ)^pattern`. A surface's elements light each other with this `coupling`,
+    from 0 to 1: see `dipole_scattering`.
+    """
 
     shape: tuple[int, int]
     spacing: tuple[float, float] = (0.5, 0.5)
+    pattern: float = 0.0
+    coupling: float = 0.0
 
     @property
     def size(self) -> int:
@@ -32,14 +44,16 @@ class Grid:
     def plane_wave(self, u: float, v: float) -> Complex:
         first = np.exp(2j * np.pi * self.spacing[0] * u * np.arange(self.shape[0]))
         second = np.exp(2j * np.pi * self.spacing[1] * v * np.arange(self.shape[1]))
-        return np.outer(first, second).ravel()
+        wave: Complex = np.outer(first, second).ravel() * max(1 - u**2 - v**2, 0) ** (self.pattern / 4)
+        return wave
 
     def spherical_wave(self, u: float, v: float, distance: float) -> Complex:
         """The wave from a point that lies `distance` wavelengths from the centre, toward `(u, v)`."""
         y, z = ((np.arange(n) - (n - 1) / 2) * step for n, step in zip(self.shape, self.spacing, strict=True))
         height = distance**2 * max(1 - u**2 - v**2, 0)
         reach = np.sqrt((distance * u - y[:, None]) ** 2 + (distance * v - z) ** 2 + height).ravel()
-        wave: Complex = distance / reach * np.exp(-2j * np.pi * (reach - distance))
+        gain = (height / reach**2) ** (self.pattern / 4)
+        wave: Complex = gain * distance / reach * np.exp(-2j * np.pi * (reach - distance))
         return wave
 
 
@@ -61,17 +75,24 @@ class Ray:
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """A scene's three matrices: `F` is `(N, K)`, `G` is `(M, N)` and the static part is `(M, K)`."""
+    """A scene's three matrices: `F` is `(N, K)`, `G` is `(M, N)` and the static part is `(M, K)`.
+
+    `coupling` is the `(N, N)` scattering matrix `C` between the elements, if they light each other.
+    """
 
     tx_irs: Complex
     irs_rx: Complex
     static: Complex
+    coupling: Complex | None = None
 
     def effective(self, reflection: Complex) -> Complex:
-        return (self.irs_rx * reflection) @ self.tx_irs + self.static
+        """`static + G (diag(1/ω) - C)⁻¹ F`."""
+        if self.coupling is None:
+            return (self.irs_rx * reflection) @ self.tx_irs + self.static
+        return self.irs_rx @ reflected_waves(self.coupling, reflection[:, None], self.tx_irs) + self.static
 
     def cascaded(self) -> Complex:
-        """`Fᵀ ⋄ G`, `(M*K, N)`."""
+        """`Fᵀ ⋄ G`, `(M*K, N)`, which leaves out any coupling."""
         return (self.tx_irs.T[:, None, :] * self.irs_rx).reshape(-1, len(self.tx_irs))
 
     def observe(
@@ -83,34 +104,66 @@ class Fields:
         rng: np.random.Generator,
     ) -> Complex:
         """One channel use as the paper models it, with noise at the antennas."""
-        signal = self.irs_rx @ (reflection * (self.tx_irs @ precoder)) + self.static @ precoder
+        leaving = reflected_waves(self.coupling, reflection[:, None], (self.tx_irs @ precoder)[:, None])
+        signal = self.irs_rx @ leaving[:, 0] + self.static @ precoder
         return combiner.conj().T @ (signal + complex_normal(len(signal), noise_var, rng))
 
 
 @dataclass(frozen=True)
 class Scene:
+    """Rays, and perhaps a `scattering` matrix from a field solver, whose fields add to theirs.
+
+    Its ports are the surface's elements, then the TX antennas, then the RX antennas.
+    """
+
     rays: tuple[Ray, ...]
+    scattering: NDArray[np.complex64] | None = field(default=None, compare=False, repr=False)
 
     def hop(self, hop: Hop) -> tuple[Ray, ...]:
         return tuple(ray for ray in self.rays if ray.hop == hop)
 
     def fields(self, tx: Grid, rx: Grid, irs: Grid, offset_hz: float = 0.0) -> Fields:
         """The scene between these arrays, `offset_hz` away from the carrier."""
+        return self.sweep(tx, rx, irs, np.array([offset_hz]))[0]
 
-        def matrix(hop: Hop, source: Grid, sink: Grid) -> Complex:
-            total = np.zeros((sink.size, source.size), dtype=np.complex128)
-            for ray in self.hop(hop):
-                arriving, leaving = sink.plane_wave(*ray.arrive), source.plane_wave(*ray.depart).conj()
-                if ray.distance is not None and hop == "tx-irs":
-                    arriving = sink.spherical_wave(*ray.arrive, ray.distance)
-                if ray.distance is not None and hop == "irs-rx":
-                    leaving = source.spherical_wave(-ray.depart[0], -ray.depart[1], ray.distance)
-                total += (
-                    ray.gain * np.exp(-2j * np.pi * offset_hz * ray.delay_s) * np.outer(arriving, leaving)
-                )
-            return total
+    def sweep(self, tx: Grid, rx: Grid, irs: Grid, offsets_hz: NDArray[np.float64]) -> list[Fields]:
+        """Its fields at each of these offsets. Only the rays' delays make them differ."""
+        tx_irs, irs_rx, static = (
+            self._matrices(hop, source, sink, offsets_hz)
+            for hop, source, sink in (("tx-irs", tx, irs), ("irs-rx", irs, rx), ("tx-rx", tx, rx))
+        )
+        coupling = None
+        if self.scattering is not None:
+            ports, elements, first_rx = self.scattering.astype(np.complex128), irs.size, irs.size + tx.size
+            if len(ports) != first_rx + rx.size:
+                raise ValueError(f"the scattering matrix has {len(ports)} ports, not {first_rx + rx.size}")
+            tx_irs += ports[:elements, elements:first_rx]
+            irs_rx += ports[first_rx:, :elements]
+            static += ports[first_rx:, elements:first_rx]
+            coupling = ports[:elements, :elements].copy()
+        elif irs.coupling:
+            coupling = dipole_scattering(irs.shape, irs.spacing, irs.coupling)
+            embedded = np.eye(irs.size) - coupling  # an element also receives and sends through the others
+            tx_irs = np.tensordot(tx_irs, embedded, (1, 1)).transpose(0, 2, 1)
+            irs_rx = np.tensordot(irs_rx, embedded, (2, 0))
+        return [Fields(*matrices, coupling) for matrices in zip(tx_irs, irs_rx, static, strict=True)]
 
-        return Fields(matrix("tx-irs", tx, irs), matrix("irs-rx", irs, rx), matrix("tx-rx", tx, rx))
+    def _matrices(self, hop: str, source: Grid, sink: Grid, offsets_hz: NDArray[np.float64]) -> Complex:
+        """`(offsets, sink, source)`."""
+        rays = [ray for ray in self.rays if ray.hop.startswith(hop)]
+        arriving = np.zeros((sink.size, len(rays)), dtype=np.complex128)
+        leaving = np.zeros((len(rays), source.size), dtype=np.complex128)
+        for index, ray in enumerate(rays):
+            arriving[:, index], leaving[index] = (
+                sink.plane_wave(*ray.arrive),
+                source.plane_wave(*ray.depart).conj(),
+            )
+            if ray.distance is not None and hop == "tx-irs":
+                arriving[:, index] = sink.spherical_wave(*ray.arrive, ray.distance)
+            if ray.distance is not None and hop == "irs-rx":
+                leaving[index] = source.spherical_wave(-ray.depart[0], -ray.depart[1], ray.distance)
+        turns = np.exp(-2j * np.pi * np.outer(offsets_hz, [ray.delay_s for ray in rays]))
+        return np.array([(arriving * gains) @ leaving for gains in turns * [ray.gain for ray in rays]])
 
 
 def complex_normal(shape: int | tuple[int, ...], power: float, rng: np.random.Generator) -> Complex:
@@ -133,6 +186,25 @@ def static_rays(count: int, power: float, tx: Grid, rx: Grid, rng: np.random.Gen
         Ray("tx-rx", complex(ray.gain * scale), ray.depart, ray.arrive, delay_s=rng.uniform(5e-9, 80e-9))
         for ray in drawn
     )
+
+
+def diffuse_rays(scene: Scene, ratio: float, rng: np.random.Generator) -> tuple[Ray, ...]:
+    """Weak rays from all over the half space before the surface, in equal shares of both its hops.
+
+    All that they bring over the surface has `ratio` times the power of the scene's paths.
+    """
+    rays: list[Ray] = []
+    hops: tuple[tuple[Hop, Hop], ...] = (("tx-irs", "tx-irs-diffuse"), ("irs-rx", "irs-rx-diffuse"))
+    for hop, diffuse in hops:
+        paths = scene.hop(hop)
+        power = (np.sqrt(1 + ratio) - 1) * sum(abs(ray.gain) ** 2 for ray in paths)
+        gains = complex_normal(_DIFFUSE_RAYS, 1, rng)
+        gains *= np.sqrt(power) / np.linalg.norm(gains)
+        first_s = min((ray.delay_s for ray in paths), default=0.0)
+        for gain in gains.tolist():
+            delay_s = first_s + rng.exponential(_DIFFUSE_SPREAD_S)
+            rays.append(Ray(diffuse, gain, _any_direction(rng), _any_direction(rng), delay_s=delay_s))
+    return tuple(rays)
 
 
 def placed_scene(tx_m: Position, rx_m: Position, carrier_hz: float) -> Scene:
@@ -165,3 +237,9 @@ def _random_direction(grid: Grid, rng: np.random.Generator) -> tuple[float, floa
         return float(np.cos(elevation)), 0.0
     azimuth = np.deg2rad(rng.uniform(-90, 90))
     return float(np.sin(azimuth) * np.sin(elevation)), float(np.cos(elevation))
+
+
+def _any_direction(rng: np.random.Generator) -> tuple[float, float]:
+    """Uniform in solid angle."""
+    u, v, _ = (toward := rng.standard_normal(3)) / np.linalg.norm(toward)
+    return float(u), float(v)

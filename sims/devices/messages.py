@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import dataclasses
 import json
 from typing import Any
@@ -22,7 +23,7 @@ def decode(line: bytes) -> Any:
             *(spec.BenchSpec, spec.RadioSpec, spec.BeamformerSpec, spec.Shifter, spec.SurfaceSpec),
             *(scene.Scene, scene.Ray, scene.Grid, impairments.Impairments, faults.Faults, complex),
         )
-    }
+    } | {"matrix": _matrix}
 
     def build(fields: dict[str, Any]) -> Any:
         if "type" not in fields:
@@ -41,4 +42,12 @@ def _tagged(value: Any) -> object:
         return {"type": "complex", "real": value.real, "imag": value.imag}
     if dataclasses.is_dataclass(value):
         return {"type": type(value).__name__, **vars(value)}
+    if value.ndim == 2 and value.dtype == "complex64":  # a scattering matrix, too large for digits
+        return {"type": "matrix", "rows": len(value), "data": base64.b64encode(value.tobytes()).decode()}
     return value.tolist()  # NumPy's numbers and arrays
+
+
+def _matrix(rows: int, data: str) -> object:
+    import numpy as np
+
+    return np.frombuffer(base64.b64decode(data), np.complex64).reshape(rows, -1)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sims.devices.faults import FaultInjector
 from sims.devices.iiod.adar1000 import Adar1000
-from sims.devices.iiod.attributes import Attribute, flag, one_of, whole
+from sims.devices.iiod.attributes import Attribute, computed, flag, one_of, whole
 from sims.devices.iiod.context import Channel, Context, Device
 from sims.devices.iiod.server import serve_iiod
 from sims.devices.spec import BeamformerSpec, Shifter
@@ -26,6 +26,12 @@ _RAMPS = (
     "single_sawtooth_burst",
     "single_ramp_burst",
 )
+
+_VCO_HZ = (10.5e9, 12.7e9)
+_VTUNE_LOCKED = (1.0, 13.0)  # volts, at the two ends of that range
+_VTUNE_RAILS = (0.05, 13.95)  # of the loop's amplifier, which runs from 14 V
+_VTUNE_DIVIDER = 7.98
+_MONITOR_MV = 0.610351562  # for each count
 
 
 class Beamformer:
@@ -61,7 +67,11 @@ class Beamformer:
 
 
 class Phaser(Beamformer):
-    """Two subarrays, and an LO above the carrier that serves their mixers and the transmitter's."""
+    """Two subarrays, and an LO above the carrier that serves their mixers and the transmitter's.
+
+    The PLL has no power while VCTRL_1 is low, so what is written then is lost, although it reads back. A
+    loop that cannot lock leaves the VCO at one end of its range, and the mixers work on from there.
+    """
 
     MODEL = "CN0566"
     RX_CHANNELS = (1, 0)  # of its Pluto, for each chain
@@ -69,9 +79,11 @@ class Phaser(Beamformer):
     def __init__(self, spec: BeamformerSpec, injector: FaultInjector, hardware_seed: int) -> None:
         super().__init__(spec, injector, hardware_seed)
         self._pins = {label: flag() for label in _PHASER_PINS}
+        self._pins["VCTRL_1"] = flag(0, self._switch_power)
+        self._loaded_hz = 0.0  # the LO that the PLL's registers ask for
         self._pll = {
-            "frequency": Attribute(3_000_000_000, whole(500_000_000, 13_000_000_000)),
-            "powerdown": flag(),
+            "frequency": Attribute(3_000_000_000, whole(500_000_000, 13_000_000_000), written=self._load),
+            "powerdown": flag(0, self._load),
             "ramp_mode": Attribute("disabled", one_of(*_RAMPS)),
             "ramp_mode_available": Attribute(" ".join(_RAMPS)),
         }
@@ -80,7 +92,21 @@ class Phaser(Beamformer):
         """The LO at that side's mixer, or None if no steady one reaches it."""
         routed = self._pins["VCTRL_1"].value and (side == "rx" or self._pins["VCTRL_2"].value)
         steady = not self._pll["powerdown"].value and self._pll["ramp_mode"].value == "disabled"
-        return 4.0 * self._pll["frequency"].value if routed and steady else None
+        return min(max(self._wanted_hz, _VCO_HZ[0]), _VCO_HZ[1]) if routed and steady else None
+
+    @property
+    def _wanted_hz(self) -> float:
+        return 0.0 if self._injector.faults.pll_unlocked else self._loaded_hz
+
+    def _load(self) -> None:
+        self._loaded_hz = 4.0 * self._pll["frequency"].value * self._pins["VCTRL_1"].value
+
+    def _switch_power(self) -> None:
+        self._loaded_hz *= self._pins["VCTRL_1"].value
+
+    def _vtune_counts(self) -> str:
+        volts = np.interp(self._wanted_hz, _VCO_HZ, _VTUNE_LOCKED, *_VTUNE_RAILS)
+        return str(round(1e3 * float(volts) / _VTUNE_DIVIDER / _MONITOR_MV))
 
     def _wiring(self) -> tuple[Shifter, ...]:
         return tuple(
@@ -95,4 +121,10 @@ class Phaser(Beamformer):
             for n, (label, pin) in enumerate(self._pins.items())
         ]
         pll = Device("adf4159", [Channel("altvoltage0", True, self._pll)])
-        return [Device("one-bit-adc-dac", pins), pll, *super()._devices()]
+        vtune = {"raw": computed(self._vtune_counts), "scale": Attribute(_MONITOR_MV)}
+        monitor = Device("ad7291", [Channel("voltage7", False, vtune)])
+        return [Device("one-bit-adc-dac", pins), monitor, pll, *super()._devices()]
+
+
+def make_beamformer(spec: BeamformerSpec, injector: FaultInjector, hardware_seed: int) -> Beamformer:
+    return (Phaser if spec.model == "cn0566" else Beamformer)(spec, injector, hardware_seed)

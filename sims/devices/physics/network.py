@@ -38,8 +38,17 @@ class Network:
         of_path = gain_errors(
             errors.element_gain_db, errors.element_phase_deg, len(pairs), stream(seed, side, "elements")
         )
-        self._gains = of_path * of_chain[self._chains] / np.sqrt(np.bincount(self._chains)[self._chains])
+        self._errors = of_path * of_chain[self._chains]
+        self._gains = self._errors / np.sqrt(np.bincount(self._chains)[self._chains])
         self._phasors = _shifter_tables(errors, len(pairs), stream(seed, side, "shifters"))
+
+    @property
+    def antenna_gains(self) -> Complex:
+        """Each antenna's error in gain and phase, as the mean over the chains that reach it."""
+        total = np.zeros(self._shape[0], np.complex128)
+        np.add.at(total, self._antennas, self._errors)
+        total /= np.bincount(self._antennas, minlength=len(total)).clip(1)
+        return total
 
     def matrix(self) -> Complex:
         """`A`, `(antennas, chains)`."""

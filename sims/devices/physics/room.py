@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import get_args
 
 import numpy as np
 
+from sims.coupling import reflected_waves
 from sims.devices.physics.surface import Surface
 from sims.devices.spec import BenchSpec, Fixture
-from sims.scene import Complex, Ray, Scene
+from sims.scene import Complex, Fields, Ray, Scene
 
 _BROADSIDE = (0.0, 0.0)
 
@@ -45,7 +46,8 @@ class Room:
         """The scene as the turned surface sees it. Rays that meet its back are lost."""
         if not self._angle:
             return self._unturned
-        return Scene(tuple(filter(None, (_turned(ray, self._angle) for ray in self._unturned.rays))))
+        turned = (_turned(ray, self._angle) for ray in self._unturned.rays)
+        return replace(self._unturned, rays=tuple(filter(None, turned)))
 
     def channel(self, frequency_hz: float) -> Complex:
         """`H` at this moment, `(M, K)`."""
@@ -54,54 +56,52 @@ class Room:
 
     def trace(self, frequencies_hz: tuple[float, ...]) -> Complex:
         """`H` between the first antennas at this moment, at each frequency."""
-        cascaded, static = self._traces(frequencies_hz)
-        trace: Complex = np.einsum("fn,fn->f", cascaded, self._surface.reflection(frequencies_hz)) + static
+        fields = self._traces(frequencies_hz)
+        leaving = reflected_waves(fields.coupling, self._surface.reflection(frequencies_hz).T, fields.tx_irs)
+        trace: Complex = np.einsum("fn,nf->f", fields.irs_rx, leaving) + fields.static
         return trace
 
     def _rearrange(self) -> None:
-        spec, rays = self._spec, self._rays()
+        spec, scene = self._spec, self._connected()
 
-        def traces(frequencies_hz: tuple[float, ...]) -> tuple[Complex, Complex]:
-            offsets_hz = np.array(frequencies_hz) - spec.carrier_hz
-            incident, reflected = np.zeros((2, len(offsets_hz), spec.irs.size), np.complex128)
-            static = np.zeros(len(offsets_hz), np.complex128)
-            for ray in rays:
-                fields = Scene((ray,)).fields(spec.tx, spec.rx, spec.irs)
-                delay = np.exp(-2j * np.pi * offsets_hz * ray.delay_s)
-                incident += np.outer(delay, fields.tx_irs[:, 0])
-                reflected += np.outer(delay, fields.irs_rx[0])
-                static += delay * fields.static[0, 0]
-            return incident * reflected, static
+        def traces(frequencies_hz: tuple[float, ...]) -> Fields:
+            """With a frequency in the place of each antenna."""
+            swept = scene.sweep(spec.tx, spec.rx, spec.irs, np.array(frequencies_hz) - spec.carrier_hz)
+            return Fields(
+                np.array([each.tx_irs[:, 0] for each in swept]).T,
+                np.array([each.irs_rx[0] for each in swept]),
+                np.array([each.static[0, 0] for each in swept]),
+                swept[0].coupling,
+            )
 
         self._traces = lru_cache(maxsize=2)(traces)
-        self._fields = lru_cache(maxsize=4)(
-            lambda offset: Scene(rays).fields(spec.tx, spec.rx, spec.irs, offset)
-        )
+        self._fields = lru_cache(maxsize=4)(partial(scene.fields, spec.tx, spec.rx, spec.irs))
 
-    def _rays(self) -> tuple[Ray, ...]:
+    def _connected(self) -> Scene:
         match self.fixture:
             case "scene":
-                return self.scene().rays
+                return self.scene()
             case "boresight":
-                return (Ray("tx-rx", math.sqrt(self._spec.irs.size), _BROADSIDE, _BROADSIDE),)
+                return Scene((Ray("tx-rx", math.sqrt(self._spec.irs.size), _BROADSIDE, _BROADSIDE),))
             case "surface":
                 facing = Ray("tx-irs", 1, _BROADSIDE, _BROADSIDE), Ray("irs-rx", 1, _BROADSIDE, _BROADSIDE)
-                return facing + self._unturned.hop("tx-rx")
+                return Scene(facing + self._unturned.hop("tx-rx"))
             case "covered":
-                return self._unturned.hop("tx-rx")
+                return Scene(self._unturned.hop("tx-rx"))
             case _:
-                return ()
+                return Scene(())
 
 
 def _turned(ray: Ray, angle: float) -> Ray | None:
     if ray.hop == "tx-rx":
         return ray
     # A departure's cosines are the opposite of those that point at its far end.
-    sign, (u, v) = (1, ray.arrive) if ray.hop == "tx-irs" else (-1, ray.depart)
+    arrives = ray.hop.startswith("tx-irs")
+    sign, (u, v) = (1, ray.arrive) if arrives else (-1, ray.depart)
     pointing = complex(math.sqrt(max(1 - u**2 - v**2, 0)), sign * u) * complex(
         math.cos(angle), -math.sin(angle)
     )
     if pointing.real < 0:
         return None
     direction = (sign * pointing.imag, v)
-    return replace(ray, arrive=direction) if ray.hop == "tx-irs" else replace(ray, depart=direction)
+    return replace(ray, arrive=direction) if arrives else replace(ray, depart=direction)

@@ -41,6 +41,18 @@ class Surface:
         self._alive = stream(seed, "surface", "dead").permutation(size) >= errors.dead_elements
         self._coefficients = lru_cache(maxsize=8)(self._tabulate)
 
+    @property
+    def element_gains(self) -> Complex:
+        """Each element's swing between states, over that of a faultless one."""
+        gains: Complex = self._element_errors * self._alive
+        return gains
+
+    def states_at(self, frequency_hz: float) -> Complex:
+        """What each element reflects when it is told each state, `(elements, states)`."""
+        table = self._coefficients((frequency_hz,))[0]
+        states: Complex = self._element_errors[:, None] * np.where(self._alive[:, None], table, table[0])
+        return states
+
     def reflection(self, frequencies_hz: tuple[float, ...]) -> Complex:
         """Each element's coefficient at this moment, `(frequencies, elements)`."""
         table = self._coefficients(frequencies_hz)
