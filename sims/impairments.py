@@ -35,3 +35,7 @@ class Impairments:
     off_leakage_db: float | None = None
     dead_elements: int = 0  # stuck in state 0
     settling_ms: float = 0.0  # time constant
+    # Inside a radio. Each TX channel reaches each RX channel this far down, whatever the networks do. And
+    # with each decibel of gain, each channel's phase moves by this much against its neighbour's.
+    isolation_db: float | None = None
+    gain_phase_deg: float = 0.0

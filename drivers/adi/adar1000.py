@@ -13,6 +13,7 @@ from drivers.roles import Integers, LimitError
 
 PHASES = 128
 OFF = -1
+BAND_HZ = (8e9, 16e9)
 
 _UNKNOWN = -2
 _DEGREES = [f"{code * 360 / PHASES:.4f}" for code in range(PHASES)]

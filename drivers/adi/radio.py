@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-import re
-import time
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.adi.chips import LO_HZ, READBACK_HZ, ensure, reads, synchronise, tuning_range
 from drivers.adi.connection import IioDevice, release
+from drivers.adi.leftovers import bypass_fpga_filters, disarm_tdd, end_loopback
 from drivers.roles import LimitError
 
-LO_HZ = (70e6, 6e9)
 SAMPLE_RATE_HZ = (521e3, 61.44e6)
 BANDWIDTH_HZ = 40_000_000  # the widest that both directions have
-READBACK_HZ = 8  # a synthesiser reports what it makes, a few hertz from what was asked
 RATE_CHANGE_S = 5.0  # the chip calibrates its filters again before it replies
 MOST_COUNTS = 2047  # of either converter
+# Some firmware drops a sample at each turn of the cyclic buffer, so the buffer outlasts this many captures.
+_CAPTURES_A_TURN = 32
+_LONGEST_BUFFER = 2**18  # samples: 4 MB on four channels
 
 _DEVICES = {
     "ad9361": ("ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"),
@@ -33,18 +34,24 @@ _DEVICES = {
     ),
 }
 _TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
+# The Pluto's boot loader ignores `attr_val` without `attr_name`, takes "ad9361" from revision C on only, and
+# turns the second channel off for "ad9364".
 _SECOND_CHANNEL = (
     "On the Pluto (revision C or later), run `fw_setenv attr_name compatible`, `fw_setenv attr_val ad9361`, "
     "`fw_setenv compatible ad9361` and `fw_setenv mode 2r2t`, then reboot it"
 )
-_WIDER_TUNING = "A Pluto as shipped tunes from 325 MHz to 3.8 GHz: `fw_setenv attr_val ad9361` widens that"
+_WIDER_TUNING = (
+    "On the Pluto, run `fw_setenv attr_name compatible`, `fw_setenv attr_val ad9364` and "
+    "`fw_setenv compatible ad9364`, then reboot it"
+)
 
 
 class AdiRadio(IioDevice):
     """A radio, with its channels in the order of the chains they serve. Either list may be empty.
 
     `mirrored` undoes a converter whose LO lies above the carrier, such as the Phaser's, which would
-    otherwise conjugate every phase on the air.
+    otherwise conjugate every phase on the air. `tx_mirrored` is for a transmitter that differs in that.
+    Once it is open, `tuning_range_hz` is what the board says that it covers.
     """
 
     RX_GAIN_DB = (-1.0, 62.0)  # in whole decibels; the range that all three gain tables share
@@ -61,6 +68,7 @@ class AdiRadio(IioDevice):
         timeout_s: float = 2.0,
         max_tx_gain_db: float = 0.0,
         mirrored: bool = False,
+        tx_mirrored: bool | None = None,
     ) -> None:
         super().__init__(name, address, model, timeout_s)
         if model not in _DEVICES:
@@ -72,7 +80,9 @@ class AdiRadio(IioDevice):
         self._tx_channels, self._rx_channels = [*map(int, tx_channels)], [*map(int, rx_channels)]
         self._rows = [sorted(rx_channels).index(channel) for channel in rx_channels]
         self._max_tx_gain_db = min(max_tx_gain_db, self.TX_GAIN_DB[1])
-        self._mirrored = mirrored
+        self._mirrored, self._tx_mirrored = mirrored, mirrored if tx_mirrored is None else tx_mirrored
+        self.tuning_range_hz = LO_HZ
+        self._tuned: tuple[int, int] | None = None  # the LO last asked for, and what it then read back as
         self._radio: Any = None
         self._chips: list[Any] = []
         self._dacs: list[Any] = []
@@ -80,10 +90,12 @@ class AdiRadio(IioDevice):
         self._tx_gain_db = self.TX_GAIN_DB[0]
 
     def tune(self, lo_hz: float, sample_rate_hz: float, samples: int) -> None:
-        """Only what differs is written: retuning would redraw the phase between chips."""
+        """Also undoes what other programs have left set. Retuning would redraw the phase between chips."""
         self._check("LO", lo_hz, LO_HZ, "Hz")
         self._check("sample rate", sample_rate_hz, SAMPLE_RATE_HZ, "Hz")
         self._check("capture length", samples, (1, 2**21), "samples")
+        if problem := self.tuning_problem(lo_hz):
+            raise self._error(". ".join(problem), "refused")
         lo, rate = round(lo_hz), round(sample_rate_hz)
         with self._exchange(f"setting {rate / 1e6:g} MS/s"):
             if not self._radio._txbuf:
@@ -91,30 +103,42 @@ class AdiRadio(IioDevice):
             self._drop_buffer("_rxbuf")  # it would keep the length it was made with
             self._radio.rx_buffer_size, self._rx_gain_db = int(samples), None
             retuned = not all(
-                _reads(chip, "voltage0", False, "sampling_frequency", rate) for chip in self._chips
+                reads(chip, "voltage0", False, "sampling_frequency", rate) for chip in self._chips
             )
             if retuned:
                 self._allow(RATE_CHANGE_S)
                 self._radio.sample_rate = rate
             self._allow(2 * samples / rate)  # the board waits for half of the timeout
             if self._model == "pluto":
-                _bypass_fpga_filters(self._radio)
-        with self._exchange(f"tuning to {lo / 1e6:g} MHz", _WIDER_TUNING if self._model == "pluto" else ""):
+                bypass_fpga_filters(self._radio)
+                disarm_tdd(self._context)
+        with self._exchange(f"tuning to {lo / 1e6:g} MHz"):
             for chip in self._chips:
+                end_loopback(chip)
                 for output, channels in ((False, self._rx_channels), (True, self._tx_channels)):
                     if channels:
-                        _ensure(chip, f"altvoltage{output:d}", True, "powerdown", 0)
-                        retuned |= _ensure(chip, f"altvoltage{output:d}", True, "frequency", lo)
-                        _ensure(chip, "voltage0", output, "rf_bandwidth", min(rate, BANDWIDTH_HZ))
+                        ensure(chip, f"altvoltage{output:d}", True, "powerdown", 0)
+                        ensure(chip, "voltage0", output, "rf_bandwidth", min(rate, BANDWIDTH_HZ))
+            retuned |= self._tune_los(lo)
         with self._exchange("freezing gain control and tracking"):
             if retuned and len(self._chips) > 1:
-                _synchronise(self._chips)
+                synchronise(self._chips)
             for chip in self._chips:
                 if chip.attrs["ensm_mode"].value != "fdd":
                     chip.attrs["ensm_mode"].value = "fdd"
                 for loop in _TRACKING if self._rx_channels else ():
-                    _ensure(chip, "voltage0", False, loop, 0)
+                    ensure(chip, "voltage0", False, loop, 0)
             self._freeze_gain_control()
+
+    def tuning_problem(self, lo_hz: float) -> tuple[str, str] | None:
+        """If the board cannot tune there: the cause, and the remedy."""
+        low, high = self.tuning_range_hz
+        if low <= lo_hz <= high:
+            return None
+        remedy = "Choose a frequency in that range"
+        if self._model == "pluto":
+            remedy = _SECOND_CHANNEL if any((*self._tx_channels, *self._rx_channels)) else _WIDER_TUNING
+        return f"it tunes from {low / 1e9:g} to {high / 1e9:g} GHz, not to {lo_hz / 1e9:g} GHz", remedy
 
     def set_rx_gain(self, gain_db: float) -> None:
         self._check("RX gain", gain_db, self.RX_GAIN_DB, "dB")
@@ -144,8 +168,10 @@ class AdiRadio(IioDevice):
         )  # the board takes channels in its own order
         if not (np.abs([counts.real, counts.imag]) <= MOST_COUNTS).all():
             raise LimitError(f"{self.name}: I and Q must be within ±{MOST_COUNTS} DAC counts")
-        words = 16 * (counts.conj() if self._mirrored else counts)  # the DAC takes the top 12 of 16 bits
+        words = 16 * (counts.conj() if self._tx_mirrored else counts)  # the DAC takes the top 12 of 16 bits
         with self._exchange("starting to transmit"):
+            length = min(_CAPTURES_A_TURN * self._radio.rx_buffer_size, _LONGEST_BUFFER)
+            words = np.tile(words, 1 << max(length // words.shape[1], 1).bit_length() - 1)
             if not self._radio._txbuf:
                 self._silence()
             self._drop_buffer("_txbuf")
@@ -190,6 +216,32 @@ class AdiRadio(IioDevice):
         self._radio.tx_cyclic_buffer = True
         self._radio.tx_enabled_channels = sorted(self._tx_channels)
         self._radio.rx_enabled_channels = sorted(self._rx_channels) or [0]
+        self.tuning_range_hz = tuning_range(self._los())
+
+    def _los(self) -> list[Any]:
+        """The attributes of each LO that is in use."""
+        used = [
+            f"altvoltage{n}" for n, channels in enumerate((self._rx_channels, self._tx_channels)) if channels
+        ]
+        return [chip.find_channel(name, True).attrs for chip in self._chips for name in used]
+
+    def _tune_los(self, lo_hz: int) -> bool:
+        """Write all the LOs or none, and say which: two that are a few hertz apart are not coherent.
+
+        One that reads back close to `lo_hz` may still differ from another board's, so it is trusted only if
+        this driver wrote it, or if writing it would cost the phase between two chips.
+        """
+        los = [lo["frequency"] for lo in self._los()]
+        made = {int(lo.value) for lo in los}
+        if len(made) <= 1 and all(
+            self._tuned == (lo_hz, hertz) or (len(self._chips) > 1 and abs(hertz - lo_hz) <= READBACK_HZ)
+            for hertz in made
+        ):
+            return False
+        for lo in los:
+            lo.value = str(lo_hz)
+        self._tuned = lo_hz, int(los[0].value)
+        return True
 
     def _silence(self) -> None:
         self._write_tx_gain(range(self._channel_count), self.TX_GAIN_DB[0])
@@ -235,33 +287,3 @@ class AdiRadio(IioDevice):
 def _property(setting: str, channel: int) -> str:
     """pyadi-iio's name for one channel's setting."""
     return f"{setting}{'_chip_b' if channel > 1 else ''}_chan{channel % 2}"
-
-
-def _reads(chip: Any, channel: str, output: bool, attribute: str, wanted: int) -> bool:
-    value = int(chip.find_channel(channel, output).attrs[attribute].value)
-    return abs(value - wanted) <= (READBACK_HZ if wanted else 0)
-
-
-def _ensure(chip: Any, channel: str, output: bool, attribute: str, wanted: int) -> bool:
-    """Write the value if it differs, and say whether it did."""
-    differs = not _reads(chip, channel, output, attribute, wanted)
-    if differs:
-        chip.find_channel(channel, output).attrs[attribute].value = str(wanted)
-    return differs
-
-
-def _bypass_fpga_filters(pluto: Any) -> None:
-    """Another program may have left the Pluto's FPGA dividing the rate by eight."""
-    for core, output in ((pluto._rxadc, False), (pluto._txdac, True)):
-        offered = core.find_channel("voltage0", output).attrs["sampling_frequency_available"].value
-        _ensure(core, "voltage0", output, "sampling_frequency", max(map(int, re.findall(r"\d+", offered))))
-
-
-def _synchronise(chips: Sequence[Any]) -> None:
-    """Align the chips' sample clocks, which pyadi-iio leaves undone without the libad9361 binding."""
-    for chip in chips:
-        chip.attrs["ensm_mode"].value = "alert"
-    for step in range(6):
-        for chip in reversed(chips):  # the first chip drives the sync line, so it goes last
-            chip.attrs["multichip_sync"].value = str(step)
-        time.sleep(1e-3)

@@ -8,7 +8,7 @@ from typing import Protocol
 from sims.devices.boards import make_board
 from sims.devices.control import serve_control
 from sims.devices.faults import FaultInjector, Faults
-from sims.devices.iiod.beamformers import Beamformer, Phaser
+from sims.devices.iiod.beamformers import Phaser, make_beamformer
 from sims.devices.iiod.radio import Radio
 from sims.devices.instruments import Analyser, Generator, Supply, Turntable, Vna
 from sims.devices.physics.converters import Converters
@@ -90,14 +90,13 @@ class EmulatedBench:
             Radio(radio, self._injector(radio.name), spec.seed, seed, lambda which: link.record(which))
             for radio in spec.radios
         ]
-        beamformers = [
-            (Phaser if board.model == "cn0566" else Beamformer)(board, self._injector(board.name), seed)
-            for board in spec.beamformers
-        ]
+        beamformers = [make_beamformer(board, self._injector(board.name), seed) for board in spec.beamformers]
         self.servers |= {radio.spec.name: radio for radio in radios}
         self.servers |= {beamformer.spec.name: beamformer for beamformer in beamformers}
         phaser = next((board for board in beamformers if isinstance(board, Phaser)), None)
-        converters = Converters(spec.carrier_hz, self._generator, phaser)
+        converters = Converters(
+            spec.carrier_hz, self._generator, phaser, spec.lo_multiplier, spec.fixed_lo_hz
+        )
         link: RadioLink = RadioLink(spec, radios, beamformers, converters, self._room, self._oscillator)
         return radios, link
 

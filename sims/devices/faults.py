@@ -30,6 +30,18 @@ class Faults:
     surface_unpowered: bool = False
     unlocked_ppm: float = 0.0  # between the TX and RX oscillators
 
+    # What spoils a radio's capture: the chance of each in one capture, and a burst's size.
+    burst: float = 0.0  # from another transmitter in the band
+    burst_db: float = 29.0  # over the noise
+    burst_us: float = 200.0
+    lost_samples: float = 0.0  # some are missing from its middle, as after an overflow
+    lost_per_turn: int = 0  # samples that the DAC drops at each turn of its cyclic buffer
+
+    # How a board is found.
+    stock_pluto: bool = False  # tunes from 325 MHz to 3.8 GHz
+    tdd_armed: bool = False  # a radar program has left a Pluto waiting for a trigger
+    pll_unlocked: bool = False  # a Phaser's VCO sits at its lower rail
+
 
 class FaultInjector:
     """Decides which exchanges of one device fail. The same seed gives the same faults."""

@@ -79,8 +79,9 @@ class BenchSpec:
     With a VNA, `S21 = 10^(-loss_db/20) · H + n`, and `antenna_noise` is the power of `n` at one point,
     at 0 dBm and 1 kHz of IF bandwidth.
 
-    `generator_hz` is the LO that the converters need, so that a radio at `carrier_hz - generator_hz`
-    is on the carrier. `supply_volts` is the bias that the surface needs from a supply named `supply`.
+    With a `generator_hz`, the converters take their LO from a generator, times `lo_multiplier`. With
+    `fixed_lo_hz` they have their own. Their filters keep the sideband that is nearest the carrier.
+    `supply_volts` is the bias that the surface needs from a supply named `supply`.
     """
 
     scene: Scene
@@ -102,3 +103,5 @@ class BenchSpec:
     faults: Faults = field(default_factory=Faults)
     seed: int = 0  # noise, waveform offsets, drift and faults
     hardware_seed: int = 0  # the errors that a calibration measures, and the serial numbers
+    lo_multiplier: int = 1
+    fixed_lo_hz: float | None = None

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections import deque
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,6 +27,8 @@ from sims.devices.iiod.context import Channel, Device
 GAIN_MODES = ("manual", "fast_attack", "slow_attack", "hybrid")
 MIN_ADC_HZ = 25_000_000
 MAX_RATE_HZ = 61_440_000
+TUNING_HZ = {"rx": (70_000_000, 6_000_000_000), "tx": (46_875_001, 6_000_000_000)}
+AD9363_TUNING_HZ = (325_000_000, 3_800_000_000)
 
 _decibels = "{:.6f} dB".format
 
@@ -35,19 +39,16 @@ class Ad9361:
     A new rate also leaves its sample clock `skew` of a sample late, until the steps of a multichip sync.
     """
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self._rng = rng
+    def __init__(self, rng: np.random.Generator, is_ad9363: Callable[[], bool] = lambda: False) -> None:
+        self._rng, self._is_ad9363 = rng, is_ad9363
         self.rx_phase, self.tx_phase = rng.uniform(0, 2 * np.pi, 2)
         self.skew = rng.random()
         self._state = Attribute("fdd", one_of("sleep", "wait", "alert", "fdd"))
         self._sync = Attribute(0, whole(0, 2**31), None, self._step_sync)
         self._sync_steps: deque[int] = deque(maxlen=6)
-        self.rx_lo = Attribute(
-            2_400_000_000, whole(70_000_000, 6_000_000_000), _synthesised, self._relock_rx, fallible=True
-        )
-        self.tx_lo = Attribute(
-            2_450_000_000, whole(46_875_001, 6_000_000_000), _synthesised, self._relock_tx, fallible=True
-        )
+        self.rx_lo = self._lo("rx", 2_400_000_000, self._relock_rx)
+        self.tx_lo = self._lo("tx", 2_450_000_000, self._relock_tx)
+        self.loopback = Attribute(0, whole(0, 2))
         self._rx_powerdown, self._tx_powerdown = flag(0, self._relock_rx), flag(0, self._relock_tx)
         self.rate = Attribute(30_720_000, self._parse_rate, written=self._relock)
         self.gain_modes = [Attribute("slow_attack", one_of(*GAIN_MODES)) for _ in range(2)]
@@ -68,12 +69,21 @@ class Ad9361:
         self._tx_shared = {"sampling_frequency": self.rate, "rf_bandwidth": _bandwidth(40_000_000)}
 
     @property
+    def rx_hz(self) -> float:
+        return _synthesised(self.rx_lo.value)
+
+    @property
+    def tx_hz(self) -> float:
+        return _synthesised(self.tx_lo.value)
+
+    @property
     def receiving(self) -> bool:
         return bool(self._state.value == "fdd" and not self._rx_powerdown.value)
 
     @property
     def transmitting(self) -> bool:
-        return bool(self._state.value == "fdd" and not self._tx_powerdown.value)
+        """In loopback, its samples never reach the DAC."""
+        return bool(self._state.value == "fdd" and not self._tx_powerdown.value and not self.loopback.value)
 
     @property
     def rx_gain_range(self) -> tuple[int, int]:
@@ -84,8 +94,8 @@ class Ad9361:
 
     def device(self, name: str, channel_count: int) -> Device:
         channels = [
-            Channel("altvoltage0", True, {"frequency": self.rx_lo, "powerdown": self._rx_powerdown}, "RX_LO"),
-            Channel("altvoltage1", True, {"frequency": self.tx_lo, "powerdown": self._tx_powerdown}, "TX_LO"),
+            Channel("altvoltage0", True, self._lo_attributes("rx", self.rx_lo, self._rx_powerdown), "RX_LO"),
+            Channel("altvoltage1", True, self._lo_attributes("tx", self.tx_lo, self._tx_powerdown), "TX_LO"),
             Channel("out", False, {"voltage_filter_fir_en": self._fir_enabled}),
         ]
         for index in range(channel_count):
@@ -99,7 +109,20 @@ class Ad9361:
             "multichip_sync": self._sync,
             "tx_path_rates": computed(self._tx_path_rates),
         }
-        return Device(name, channels, attributes)
+        return Device(name, channels, attributes, debug={"loopback": self.loopback})
+
+    def _tuning_hz(self, side: str) -> tuple[int, int]:
+        return AD9363_TUNING_HZ if self._is_ad9363() else TUNING_HZ[side]
+
+    def _lo(self, side: str, at_boot_hz: int, relock: Callable[[], None]) -> Attribute:
+        def parse(text: str) -> int:
+            return whole(*self._tuning_hz(side))(text)
+
+        return Attribute(at_boot_hz, parse, lambda wanted: str(_synthesised(wanted)), relock, fallible=True)
+
+    def _lo_attributes(self, side: str, lo: Attribute, powerdown: Attribute) -> dict[str, Attribute]:
+        available = computed(lambda: "[{} 1 {}]".format(*self._tuning_hz(side)))
+        return {"frequency": lo, "frequency_available": available, "powerdown": powerdown}
 
     def _rx_gain(self, mode: Attribute) -> Attribute:
         def parse(text: str) -> int:
@@ -151,11 +174,12 @@ class Ad9361:
             self.skew = 0.0
 
 
-def _synthesised(wanted_hz: int) -> str:
-    """An LO reads back as what its fractional-N synthesiser makes, a few hertz off."""
+@lru_cache(maxsize=16)
+def _synthesised(wanted_hz: int) -> int:
+    """An LO is what its fractional-N synthesiser can make, a few hertz off, and reads back as that."""
     divider = 2 ** max(math.floor(math.log2(12e9 / wanted_hz)), 1)
     step_hz = 80e6 / 8_388_593 / divider
-    return str(int(round(wanted_hz / step_hz) * step_hz) // 2 * 2)
+    return int(round(wanted_hz / step_hz) * step_hz) // 2 * 2
 
 
 def _bandwidth(highest_hz: int) -> Attribute:

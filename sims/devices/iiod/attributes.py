@@ -10,6 +10,7 @@ from typing import Any
 ENOENT, ENXIO, EBADF, ENOMEM, EACCES, EBUSY, ENODEV, EINVAL, ERANGE, EOPNOTSUPP = (
     2, 6, 9, 12, 13, 16, 19, 22, 34, 95,
 )  # fmt: skip
+ETIMEDOUT = 110
 
 _WHOLE = re.compile(r"\+?[0-9]{1,20}")
 _FIXED_POINT = re.compile(r"[-+]?([0-9]{1,10}(\.[0-9]*)?|\.[0-9]+)")

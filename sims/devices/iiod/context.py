@@ -14,7 +14,8 @@ from sims.devices.iiod.buffers import Buffer
 _PROLOGUE = (
     '<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context ['
     "<!ELEMENT context (device | context-attribute)*><!ELEMENT context-attribute EMPTY>"
-    "<!ELEMENT device (channel | attribute)*><!ELEMENT channel (scan-element?, attribute*)>"
+    "<!ELEMENT device (channel | attribute | debug-attribute)*><!ELEMENT channel (scan-element?, attribute*)>"
+    "<!ELEMENT debug-attribute EMPTY><!ATTLIST debug-attribute name CDATA #REQUIRED>"
     "<!ELEMENT attribute EMPTY><!ELEMENT scan-element EMPTY>"
     "<!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>"
     "<!ATTLIST context-attribute name CDATA #REQUIRED value CDATA #REQUIRED>"
@@ -41,6 +42,7 @@ class Device:
     attributes: dict[str, Attribute] = field(default_factory=dict)
     label: str | None = None
     buffer: Buffer | None = None
+    debug: dict[str, Attribute] = field(default_factory=dict)
 
 
 class Context:
@@ -59,7 +61,7 @@ class Context:
         raise Refusal(ENODEV)
 
     def attribute(self, key: str, path: list[str]) -> Attribute:
-        """`path` is an attribute's name, after `INPUT` or `OUTPUT` and a channel if it has one."""
+        """`path` is an attribute's name, after `DEBUG`, or `INPUT` or `OUTPUT` and a channel, if need be."""
         device = self.device(key)
         attributes = device.attributes
         if len(path) == 3 and path[0].upper() in ("INPUT", "OUTPUT"):
@@ -68,6 +70,8 @@ class Context:
             if not found:
                 raise Refusal(ENXIO)
             attributes = found[0].attributes
+        elif len(path) == 2 and path[0].upper() == "DEBUG":
+            attributes = device.debug
         elif len(path) != 1:
             raise Refusal(ENOENT)
         if path[-1] not in attributes:
@@ -79,7 +83,7 @@ class Context:
         parts = [_element("context-attribute", name=key, value=text) for key, text in self._identity.items()]
         for key, device in self._devices.items():
             inside = "".join(_channel(index, channel) for index, channel in enumerate(device.channels))
-            inside += _attributes(device.attributes)
+            inside += _attributes(device.attributes) + _attributes(device.debug, "debug-attribute")
             parts.append(_element("device", inside, id=key, name=device.name, label=device.label))
         return (
             _PROLOGUE + _element("context", "".join(parts), name="local", description="emulated")
@@ -93,8 +97,8 @@ def _channel(index: int, channel: Channel) -> str:
     return _element("channel", inside, id=channel.id, name=channel.name, type=direction)
 
 
-def _attributes(attributes: dict[str, Attribute]) -> str:
-    return "".join(f'<attribute name="{name}"/>' for name in attributes)
+def _attributes(attributes: dict[str, Attribute], tag: str = "attribute") -> str:
+    return "".join(f'<{tag} name="{name}"/>' for name in attributes)
 
 
 def _element(tag: str, inside: str = "", **fields: str | None) -> str:

@@ -19,6 +19,7 @@ class DacCore:
         self._rate = rate
         self._source: Literal["dds", "buffer", "zeros"] = "dds"
         self._buffered: Complex = np.zeros((2, 1), np.complex128)
+        self._repeats = 1
         # One switch serves all the tones: two on each of I and Q, for each channel.
         self._dds_enabled = Attribute(1, fixed_point, lambda _: str(int(self._source == "dds")), self._switch)
         self._tones = [
@@ -37,17 +38,22 @@ class DacCore:
             for n, tone in enumerate(self._tones[: 4 * channel_count])
         ]
 
-    def play(self, counts: Complex | None) -> None:
-        """Repeat `(2, period)` counts. With its buffer gone, the core falls back to the tones."""
+    def play(self, counts: Complex | None, repeats: int = 1) -> None:
+        """Cycle a buffer that `repeats` these `(2, period)` counts. Without one, the tones come back."""
         if counts is None:
             self._source = "dds"
         else:
-            self._source, self._buffered = "buffer", counts
+            self._source, self._buffered, self._repeats = "buffer", counts, repeats
 
-    def waveform(self) -> Complex | None:
+    def waveform(self, lost_per_turn: int = 0) -> Complex | None:
         """One period of both channels in DAC counts, or None if they are silent."""
         if self._source == "buffer":
-            return self._buffered if self._buffered.any() else None
+            played = (
+                np.tile(self._buffered, self._repeats)[:, :-lost_per_turn]
+                if lost_per_turn
+                else self._buffered
+            )
+            return played if played.any() else None
         if self._source == "zeros" or not any(tone["scale"].value for tone in self._tones):
             return None
         counts = np.zeros((2, DDS_PERIOD), np.complex128)

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from sims.devices.faults import FaultInjector
 from sims.devices.iiod.ad9361 import Ad9361
-from sims.devices.iiod.attributes import Attribute, computed, one_of
+from sims.devices.iiod.attributes import ETIMEDOUT, Attribute, Refusal, computed, one_of
 from sims.devices.iiod.buffers import Recording, RxBuffer, TxBuffer
 from sims.devices.iiod.context import Channel, Context, Device
 from sims.devices.iiod.dac import DacCore
 from sims.devices.iiod.server import serve_iiod
+from sims.devices.iiod.tdd import TddEngine
 from sims.devices.seeds import stream
 from sims.devices.spec import RadioSpec
 from sims.scene import Complex
@@ -37,15 +38,18 @@ class Radio:
         hardware_seed: int,
         record: Callable[[Radio], Recording],
     ) -> None:
-        self.spec, self._injector, self._hardware_seed = spec, injector, hardware_seed
+        self.spec, self.injector, self._hardware_seed = spec, injector, hardware_seed
         chip_count = 2 if spec.model == "fmcomms5" else 1
         self.channel_count = 2 * chip_count
         for channel in (*spec.tx_channels, *spec.rx_channels, spec.reference_channel or 0):
             if not 0 <= channel < self.channel_count:
                 raise ValueError(f"{spec.name} has channels 0 to {self.channel_count - 1}, not {channel}")
-        self.chips = [Ad9361(stream(seed, spec.name, f"chip {chip}")) for chip in range(chip_count)]
+        self.chips = [
+            Ad9361(stream(seed, spec.name, f"chip {chip}"), self._is_stock) for chip in range(chip_count)
+        ]
+        self._tdd = TddEngine(spec.model == "pluto" and injector.faults.tdd_armed)
         self._dacs = [DacCore(chip.rate) for chip in self.chips]
-        self._rx_buffer = RxBuffer(2 * self.channel_count, lambda: record(self))
+        self._rx_buffer = RxBuffer(2 * self.channel_count, lambda: self._when_started(record(self)))
         self._tx_buffer = TxBuffer(2 * self.channel_count, self._play)
         self._restarts = stream(seed, spec.name, "restarts")
         self._context = cache(self._describe)
@@ -53,10 +57,10 @@ class Radio:
         self.jumped_phase = 0.0
 
     def serve(self) -> str:
-        return serve_iiod(self.context, self._injector, self._risk_phase_jump)
+        return serve_iiod(self.context, self.injector, self._risk_phase_jump)
 
     def context(self) -> Context:
-        as_shipped = self.spec.model == "pluto" and self._injector.faults.one_channel_pluto
+        as_shipped = self.spec.model == "pluto" and self.injector.faults.one_channel_pluto
         return self._context(1 if as_shipped else 2)
 
     def rate_hz(self, side: str) -> float:
@@ -65,23 +69,38 @@ class Radio:
 
     def waveform(self, chip: int) -> Complex | None:
         """One period of what a chip transmits, `(2, period)` in DAC counts, or None if it is silent."""
-        return self._dacs[chip].waveform() if self.chips[chip].transmitting else None
+        if not self.chips[chip].transmitting:
+            return None
+        return self._dacs[chip].waveform(self.injector.faults.lost_per_turn)
 
     @property
     def radiating(self) -> bool:
         return any(self.waveform(chip) is not None for chip in range(len(self.chips)))
 
+    def _is_stock(self) -> bool:
+        return self.spec.model == "pluto" and self.injector.faults.stock_pluto
+
+    def _when_started(self, recording: Recording) -> Recording:
+        def sample(count: int, follows: bool) -> NDArray[np.int16]:
+            if self._tdd.holds_the_receiver:
+                raise Refusal(ETIMEDOUT)
+            return recording(count, follows)
+
+        return sample
+
     def _play(self, words: NDArray[np.int16] | None) -> None:
-        counts = None
+        counts, repeats = None, 1
         if words is not None:
+            while np.array_equal(half := words[: len(words) // 2], words[len(half) :]):
+                words, repeats = half, 2 * repeats  # one period is less work
             top_bits = np.roll(words >> 4, self._restarts.integers(len(words)), axis=0)
             counts = top_bits.astype(np.float64).view(np.complex128).T
         for chip, dac in enumerate(self._dacs):
-            dac.play(None if counts is None else counts[2 * chip : 2 * chip + 2].copy())
+            dac.play(None if counts is None else counts[2 * chip : 2 * chip + 2].copy(), repeats)
 
     def _risk_phase_jump(self) -> None:
-        if self._injector.strikes("phase_jump"):
-            self.jumped_phase = self._injector.random.uniform(0, 2 * np.pi)
+        if self.injector.strikes("phase_jump"):
+            self.jumped_phase = self.injector.random.uniform(0, 2 * np.pi)
 
     def _describe(self, per_chip: int) -> Context:
         def scan(output: bool, sample_format: str) -> list[Channel]:
@@ -106,6 +125,8 @@ class Radio:
                 Device("cf-ad9361-dds-core-B", unbuffered(True) + self._dacs[1].channels(per_chip)),
                 Device("cf-ad9361-B", unbuffered(False)),
             ]
+        if self.spec.model == "pluto":
+            devices += self._tdd.devices()
         return Context(MODELS[self.spec.model], self.spec.name, self._hardware_seed, devices)
 
 

@@ -15,7 +15,7 @@ from sims.devices.iiod.radio import Radio
 from sims.devices.physics.converters import Converters
 from sims.devices.physics.network import Network
 from sims.devices.physics.oscillator import Oscillator
-from sims.devices.physics.receiver import Arrival, Real, Receiver
+from sims.devices.physics.receiver import Arrival, Real, Receiver, gain_factors
 from sims.devices.physics.room import Room
 from sims.devices.seeds import stream
 from sims.devices.spec import BenchSpec
@@ -57,6 +57,7 @@ class RadioLink:
             radio: 0.0 if radio is self._lead else stream(spec.seed, radio.spec.name, "lag").random()
             for radio in radios
         }
+        self._leaks = {radio: _leaks(spec, radio) for radio in radios}
         self._full_scale_dbm = FULL_SCALE_DBM + POWER_ERROR_DB * stream(spec.hardware_seed, "power").normal()
 
     def record(self, receiver: Radio) -> Recording:
@@ -72,7 +73,7 @@ class RadioLink:
                     periods, offsets_hz = self._propagate(sender, index, sent, receiver, combiner)
                     periods = self._delayed(periods * downshift, sender, index, receiver)
                     arrivals.append(Arrival(periods, offsets_hz, sender.rate_hz("tx")))
-        gathering = downshift * self._mirrored("rx", combiner.T)
+        gathering = downshift * self._mirrored("rx", receiver, combiner.T)
         noise = self._spec.antenna_noise * (gathering @ gathering.conj().T)
         return self._receivers[receiver].record(arrivals, noise)
 
@@ -99,22 +100,26 @@ class RadioLink:
         """From one chip's outputs to each of the receiver's ports: one period, and its frequency offset."""
         chip = sender.chips[index]
         feeds = _patch(self._tx_ports, sender)[:, 2 * index : 2 * index + 2]
-        on_air_hz = self._converters.on_air_hz("tx", chip.tx_lo.value)
-        tuned_hz = [self._converters.on_air_hz("rx", other.rx_lo.value) for other in receiver.chips]
+        on_air_hz = self._converters.on_air_hz("tx", chip.tx_hz)
+        tuned_hz = [self._converters.on_air_hz("rx", other.rx_hz) for other in receiver.chips]
+        gains_db = np.array([gain.value for gain in chip.tx_gains])
+        gains = gain_factors(gains_db, 2 * index + np.arange(2), self._spec.impairments)
+        leaving = gains[:, None] * sent
 
         if on_air_hz is None or None in tuned_hz:
             periods = np.zeros((receiver.channel_count, sent.shape[1]), np.complex128)
             offsets_hz = np.zeros(receiver.channel_count)
         else:
-            gains = [10 ** ((gain.value - self._spec.loss_db) / 20) for gain in chip.tx_gains]
-            precoder = self._tx_network.matrix() @ feeds * gains
+            precoder = self._tx_network.matrix() @ feeds * 10 ** (-self._spec.loss_db / 20)
             mixing = combiner.T @ self._room.channel(on_air_hz) @ precoder * self._converters.gain(on_air_hz)
-            periods = self._mirrored("rx", mixing @ self._mirrored("tx", sent))
+            periods = self._mirrored("rx", receiver, mixing @ self._mirrored("tx", sender, leaving))
             offsets_hz = on_air_hz - np.array(tuned_hz, np.float64).repeat(2)
-            offsets_hz *= -1 if self._converters.mirrors("rx") else 1
+            offsets_hz *= -1 if self._mirrors("rx", receiver) else 1
+        if sender is receiver and (leaks := self._leaks[sender]) is not None:  # they pass no mixer either
+            periods += leaks[:, 2 * index : 2 * index + 2] @ leaving
         if (reference := receiver.spec.reference_channel) is not None:  # its cable passes no mixer
             periods[reference] = REFERENCE_GAIN * feeds[0] @ sent
-            offsets_hz[reference] = chip.tx_lo.value - receiver.chips[reference // 2].rx_lo.value
+            offsets_hz[reference] = chip.tx_hz - receiver.chips[reference // 2].rx_hz
         offsets_hz += self._spec.impairments.carrier_offset_hz + 1e-6 * self.unlocked_ppm * chip.tx_lo.value
         return periods, offsets_hz
 
@@ -137,8 +142,21 @@ class RadioLink:
         slopes = np.exp(-2j * np.pi * np.outer(lags, np.fft.fftfreq(periods.shape[1])))
         return np.fft.ifft(np.fft.fft(periods) * slopes.repeat(2, axis=0))
 
-    def _mirrored(self, side: str, signal: Complex) -> Complex:
-        return signal.conj() if self._converters.mirrors(side) else signal
+    def _mirrors(self, side: str, radio: Radio) -> bool:
+        chip = radio.chips[0]
+        return self._converters.mirrors(side, chip.tx_hz if side == "tx" else chip.rx_hz)
+
+    def _mirrored(self, side: str, radio: Radio, signal: Complex) -> Complex:
+        return signal.conj() if self._mirrors(side, radio) else signal
+
+
+def _leaks(spec: BenchSpec, radio: Radio) -> Complex | None:
+    """From each of a board's TX channels to each of its RX channels, `(rx, tx)`."""
+    if spec.impairments.isolation_db is None:
+        return None
+    turns = stream(spec.hardware_seed, radio.spec.name, "leaks").random((radio.channel_count,) * 2)
+    leaks: Complex = 10 ** (-spec.impairments.isolation_db / 20) * np.exp(2j * np.pi * turns)
+    return leaks
 
 
 def _patch(ports: Sequence[Port], radio: Radio) -> Complex:
