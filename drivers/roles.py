@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
 Problem = Literal[
-    "unreachable", "wrong device", "missing channel", "refused", "no reply", "changed", "missing library"
+    "unreachable",
+    "wrong device",
+    "missing channel",
+    "refused",
+    "no reply",
+    "changed",
+    "missing library",
+    "no firmware",
 ]
 
 

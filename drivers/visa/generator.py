@@ -10,9 +10,16 @@ class SignalGenerator(Instrument):
     telltale = "SOUR:FREQ?"
 
     def __init__(
-        self, name: str, address: str, *, max_power_dbm: float, timeout_s: float = 2.0, backend: str = "@py"
+        self,
+        name: str,
+        address: str,
+        *,
+        max_power_dbm: float,
+        timeout_s: float = 2.0,
+        backend: str = "@py",
+        baud: int | None = None,
     ) -> None:
-        super().__init__(name, address, timeout_s, backend)
+        super().__init__(name, address, timeout_s, backend, baud)
         self.max_power_dbm = max_power_dbm
 
     def emit(self, frequency_hz: float, power_dbm: float) -> None:
@@ -20,7 +27,8 @@ class SignalGenerator(Instrument):
         frequency = self._within("frequency", frequency_hz, "Hz", low=1)
         # The unit is spelt out, since the front panel can change the default to volts or watts.
         self._set({"SOUR:POW": f"{power} DBM", "SOUR:FREQ": frequency})
-        self._set({"OUTP:STAT": "ON"})  # only now: a refused level would have left the old one
+        self._switch({"OUTP:STAT": "ON"})  # only now: a refused level would have left the old one
+        self._watch({"SOUR:POW": "power", "SOUR:FREQ": "frequency"})
 
     def is_on(self) -> bool:
         on = self._numbers("OUTP:STAT?") != [0]

@@ -1,27 +1,42 @@
-"""What the SCPI drivers share: identification, and commands that are checked against the error queue."""
+"""What the SCPI drivers share: identification, and settings that are watched and then put back."""
 
 from __future__ import annotations
 
 import math
-import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import ClassVar
 
-from drivers.roles import DeviceError, LimitError, Problem
-from drivers.visa.connection import Connection
+from drivers.loans import Loan
+from drivers.roles import DeviceError, LimitError
+from drivers.visa.connection import Connection, Silence, is_serial
+from drivers.visa.dialogue import Dialogue
 
-LAST_ERROR = re.compile(r'(?:^|;)\s*([+-]?[0-9]{1,6})\s*,\s*("(?:[^"]|"")*"|[^";]*)\Z')
 NOT_A_NUMBER = 9.9e37  # SCPI's infinity; its NaN is larger still
 TRIES_TO_TURN_OFF = 3
 
+_BOOLEANS = {"ON": "1", "OFF": "0"}
+
 
 class Instrument:
+    """A setting is read before it is first changed, and `restore` writes it back."""
+
     kind = "instrument"
     telltale: str | None = None  # a harmless query that other kinds of instrument do not know
+    overlaps: ClassVar[bool] = True  # whether a command may go on in the background
 
-    def __init__(self, name: str, address: str, timeout_s: float, backend: str) -> None:
+    def __init__(
+        self, name: str, address: str, timeout_s: float, backend: str, baud: int | None = None
+    ) -> None:
         self.name, self.address = name, address
-        self._connection = Connection(name, address, backend, timeout_s)
+        self.loan = Loan()
+        self.on_loan: Callable[[Loan], None] = lambda _loan: None
+        self._connection = Connection(name, address, backend, timeout_s, baud)
+        self._dialogue = Dialogue(self._connection, self.kind, self.overlaps)
         self._identity: dict[str, str] = {}
         self._sent: dict[str, str] = {}
+        self._watched: dict[str, str] = {}  # what each header of `loan.left` is called
+        self._warnings: list[str] = []
 
     def open(self) -> None:
         self.close()
@@ -41,9 +56,53 @@ class Instrument:
         self._connection.close()
         self._sent.clear()
 
+    def verify(self) -> None:
+        if self._sent and self.loan.left:
+            self._require_unchanged(self._dialogue.ask(*self._watching))
+
+    def take_warnings(self) -> list[str]:
+        warnings, self._warnings = self._warnings, []
+        return warnings
+
+    def inherit(self, loan: Loan) -> bool:
+        if loan.serial != self._identity["serial"] or self._differences(loan.left):
+            return False
+        self.loan = loan
+        return True
+
+    def restore(self) -> None:
+        loan = self.loan
+        if not loan or loan.serial != self._identity.get("serial"):
+            return
+        self.make_safe()  # the level that comes back may be above the bench's limit
+        self._sent.clear()
+        if changes := self._changes(self._differences(loan.left)):
+            self._warnings.append(f"{changes}, so its last readings may be wrong")
+        loan.left.clear()
+        for command in loan.undo:
+            self._dialogue.attempt(command)
+        wanted = dict(reversed(loan.found.items()))
+        for _ in range(2):  # one setting can move another, as a centre does a span
+            for header, value in wanted.items():
+                if self._read(header) != value:
+                    self._dialogue.attempt(self._command(header, value))
+            if not (left := self._differences(wanted)):
+                break
+        else:
+            commands = "; ".join(self._command(header, wanted[header]) for header in left)
+            self._warnings.append(f"it would not take back these settings of its own: {commands}")
+        self.loan = Loan()
+        self.on_loan(self.loan)
+
     def _identify(self) -> None:
         # Opening a socket succeeds even where nothing listens, so this is also the test of the address.
-        reply = self._connection.query("*CLS", "*IDN?", timeout_s=min(self._connection.timeout_s, 5.0))
+        try:
+            reply = self._connection.query("*IDN?", timeout_s=min(self._connection.timeout_s, 5.0))
+        except Silence as silence:
+            if is_serial(self.address):
+                hint = "Check its line rate, which is 9600 unless options = { baud = ... } says otherwise"
+                raise self._connection.error(f"{silence.cause}. {hint}") from None
+            raise
         fields = ["".join(filter(str.isprintable, field)).strip() for field in reply.split(",", 3)]
         if len(fields) < 2:
             raise self._connection.error(
@@ -52,44 +111,130 @@ class Instrument:
         self._identity = {"serial": ""} | dict(
             zip(("maker", "model", "serial", "firmware"), fields, strict=False)
         )
-        if self.telltale is None:
-            return
-        try:
-            self._ask(self.telltale)
-        except DeviceError:
-            # An unknown query gets no reply at all: only the error queue tells it from a lost one.
-            self._checked(self.telltale, self._connection.query("SYST:ERR?"))
-            raise
+        self._dialogue.model = self._identity["model"]
+        self._begin()
+        if self.telltale and self._dialogue.ask_if_known(self.telltale) is None:
+            self._ask(self.telltale)  # for the instrument's own words
+
+    def _begin(self) -> None:
+        """Learn how this instrument wants to be spoken to, now that it has named itself."""
+        self._dialogue.begin()
+
+    def _made_by(self, *makers: str) -> bool:
+        return any(maker in self._identity.get("maker", "").lower() for maker in makers)
+
+    def _command(self, header: str, value: str) -> str:
+        return f"{header} {value}"
+
+    def _question(self, header: str) -> str:
+        return f"{header}?"
+
+    def _read(self, header: str) -> str | None:
+        return self._dialogue.ask_if_known(self._question(header))
 
     def _do(self, *commands: str, timeout_s: float | None = None) -> None:
-        """Carry out commands, and wait until they have taken effect."""
-        message = ";:".join(commands)
-        # The question is a message of its own, since a mistake would drop the rest of the same one.
-        self._checked(message, self._connection.query(message, "*OPC?;:SYST:ERR?", timeout_s=timeout_s))
+        self._dialogue.do(*commands, timeout_s=timeout_s)
 
-    def _set(self, settings: dict[str, str]) -> bool:
+    def _ask(self, query: str) -> str:
+        return self._dialogue.ask(query)[0]
+
+    def _numbers(self, *queries: str) -> list[float]:
+        answers = self._dialogue.ask(*queries)
+        values = [as_number(answer) for answer in answers]
+        if not all(abs(value) < NOT_A_NUMBER for value in values):
+            raise self._dialogue.garbled(";:".join(queries), ";".join(answers))
+        return values
+
+    def _borrow(self, *headers: str) -> None:
+        """Note these settings as they are. They are put back in the opposite order."""
+        found = {
+            header: value
+            for header in headers
+            if header not in self.loan.found and (value := self._read(header)) and value.strip("'\"")
+        }
+        if found:
+            self.loan.found |= found
+            self._note_loan()
+
+    def _undo_with(self, command: str) -> None:
+        """Note a command that takes back what is no setting, such as a trace of ours."""
+        if command not in self.loan.undo:
+            self.loan.undo.append(command)
+            self._note_loan()
+
+    def _note_loan(self) -> None:
+        self.loan.serial = self._identity.get("serial", "")
+        self.on_loan(self.loan)
+
+    def _set(self, settings: Mapping[str, str]) -> bool:
         """Send those settings, by header, that have changed, and say whether any had."""
+        changed = {header: value for header, value in settings.items() if self._sent.get(header) != value}
+        if changed:
+            self._borrow(*changed)
+            self.loan.left.clear()
+        return self._switch(changed)
+
+    def _set_if_known(self, settings: Mapping[str, str]) -> None:
+        """For settings that only some makers have, or that each spells in its own way."""
+        self._borrow(*settings)
+        for header, value in settings.items():
+            if header in self.loan.found and self._sent.get(header) != value:
+                self.loan.left.clear()
+                self._dialogue.attempt(self._command(header, value))
+                self._sent[header] = value
+
+    def _switch(self, settings: Mapping[str, str]) -> bool:
+        """As `_set`, for what is never put back: an output stays off."""
         changed = {header: value for header, value in settings.items() if self._sent.get(header) != value}
         if changed:
             for header in changed:  # unknown, should this fail halfway
                 self._sent.pop(header, None)
-            self._do(*(f"{header} {value}" for header, value in changed.items()))
+            self._do(*(self._command(header, value) for header, value in changed.items()))
             self._sent |= changed
         return bool(changed)
 
-    def _ask(self, *queries: str) -> str:
-        message = ";:".join(queries)
-        return self._checked(message, self._connection.query(f"{message};:SYST:ERR?"))
+    def _watch(self, names: Mapping[str, str]) -> None:
+        """From here on, a change of these settings by anyone else is an error."""
+        if not self.loan.left:
+            self._watched = dict(names)
+            self.loan.left = {header: value for header in names if (value := self._read(header))}
+            self._note_loan()
 
-    def _numbers(self, *queries: str) -> list[float]:
-        reply = self._ask(*queries)
+    @property
+    def _watching(self) -> tuple[str, ...]:
+        return tuple(map(self._question, self.loan.left))
+
+    def _do_watched(self, command: str, timeout_s: float) -> None:
+        """Take a reading, and in the same exchange make sure that it was taken with our settings."""
         try:
-            values = [float(field) for field in reply.split(";")]
-        except ValueError:
-            values = []
-        if len(values) != len(queries) or not all(abs(value) < NOT_A_NUMBER for value in values):
-            raise self._garbled(";:".join(queries), reply)
-        return values
+            answers = self._dialogue.do(command, then=self._watching, timeout_s=timeout_s)
+        except DeviceError as error:
+            if error.problem == "refused":  # as a trigger is, once someone has set the sweep running
+                self.verify()
+            raise
+        self._require_unchanged(answers)
+
+    def _require_unchanged(self, answers: list[str]) -> None:
+        now = zip(self.loan.left.items(), answers, strict=True)
+        if changes := self._changes({header: new for (header, old), new in now if new != old}):
+            self.loan.left.clear()
+            self._sent.clear()
+            with suppress(DeviceError):  # it is tried again as the work ends
+                self.make_safe()
+            raise self._connection.error(f"{changes}. Leave its settings alone during a run", "changed")
+
+    def _differences(self, settings: Mapping[str, str]) -> dict[str, str]:
+        """What those of these settings are that differ."""
+        return {
+            header: now for header, value in settings.items() if (now := self._read(header) or "") != value
+        }
+
+    def _changes(self, now: Mapping[str, str]) -> str:
+        listed = [
+            f"{self._watched.get(header, header)} from {_plain(self.loan.left[header])} to {_plain(value)}"
+            for header, value in now.items()
+        ]
+        return f"the front panel or another program changed its {', its '.join(listed)}" if listed else ""
 
     def _turn_off(self, command: str) -> None:
         """The one command worth insisting on. It needs no open connection."""
@@ -101,27 +246,6 @@ class Instrument:
                 if not tries_left:
                     raise
         return None
-
-    def _checked(self, message: str, reply: str) -> str:
-        """A reply without the entry of the error queue that ends it. Raises if that entry is an error."""
-        found = LAST_ERROR.search(reply)
-        if found is None:
-            raise self._garbled(message, reply)
-        code, text = int(found[1]), found[2].strip('"')[:200]
-        if code == 0:
-            return reply[: found.start()]
-        self._connection.query("*CLS", "*OPC?")  # later entries would be blamed on later commands
-        if code == -113:
-            model = self._identity.get("model", "the instrument")
-            cause = f"{model} does not know {message}. Check that this is the address of the {self.kind}"
-            raise self._connection.error(cause, "wrong device")
-        # Up to -299 the command is at fault. Beyond, the instrument or the exchange is, which may pass.
-        problem: Problem = "no reply" if code <= -300 else "refused"
-        raise self._connection.error(f"{message} gave error {code}, {text!r}", problem)
-
-    def _garbled(self, message: str, reply: str) -> DeviceError:
-        self._connection.distrust()
-        return self._connection.error(f"the reply to {message} makes no sense: {reply[:80]!r}")
 
     def _within(
         self, what: str, value: float, unit: str, low: float = -math.inf, high: float = math.inf
@@ -137,3 +261,16 @@ class Instrument:
                 "Lower it, or raise the limit in the bench file"
             )
         return f"{value:.15g}"
+
+
+def as_number(answer: str | None) -> float:
+    """NaN if it is none. ON and OFF are 1 and 0."""
+    try:
+        return float(_BOOLEANS.get(answer.upper(), answer)) if answer else math.nan
+    except ValueError:
+        return math.nan
+
+
+def _plain(answer: str) -> str:
+    value = as_number(answer)
+    return ascii(answer.strip("'\"")[:40]) if math.isnan(value) else f"{value:.11g}"

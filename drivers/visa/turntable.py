@@ -25,6 +25,7 @@ class Turntable(Instrument):
         done: str = "*OPC?",
         timeout_s: float = 60.0,
         backend: str = "@py",
+        baud: int | None = None,
     ) -> None:
         if not all(command.isascii() and command.isprintable() for command in (move, done)):
             raise ValueError(f"{name}: move and done must each be one line of plain ASCII")
@@ -32,7 +33,7 @@ class Turntable(Instrument):
             raise ValueError(f'{name}: move must be a command such as "POS {{position}}", not {move!r}')
         if "?" not in done:
             raise ValueError(f'{name}: done must be a query such as "*OPC?", not {done!r}')
-        super().__init__(name, address, timeout_s, backend)
+        super().__init__(name, address, timeout_s, backend, baud)
         self.move, self.done = move, done
 
     def turn(self, position: float) -> None:

@@ -3,46 +3,21 @@ import signal
 import socket
 import threading
 import time
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.roles import DeviceError, LimitError
+from drivers.roles import LimitError
 from drivers.visa import PowerSupply, SignalGenerator, SpectrumAnalyser, Turntable, Vna
 from sims.devices import instruments
-from sims.devices.faults import FaultInjector, Faults
+from sims.devices.faults import Faults
 from sims.devices.loopback import serve_tcp
+from tests.drivers.instruments import emulate, failure
 
-every_vna = pytest.mark.parametrize("model", ["pna", "zna", "copper-mountain"])
+every_vna = pytest.mark.parametrize("model", ["pna", "zna", "copper-mountain", "e5071c", "fieldfox"])
 SWEEP = (5e9, 6e9, 201, 1e3, -5.0)
-
-
-def emulate(kind, *arguments, model=None):
-    """An instrument that keeps the messages it hears in `heard`."""
-    emulated = kind(*[model] * bool(model), FaultInjector(Faults(), 0, "instrument"), 0, *arguments)
-    emulated.heard, execute = [], emulated.execute
-
-    def record(message):
-        emulated.heard.append(message.strip())
-        return execute(message)
-
-    emulated.execute = record
-    return emulated
-
-
-@pytest.fixture
-def opened():
-    with ExitStack() as stack:
-
-        def opened(driver):
-            stack.callback(driver.close)
-            driver.open()
-            return driver
-
-        yield opened
 
 
 @pytest.fixture
@@ -68,12 +43,6 @@ def vna(opened, model):
     emulated = emulate(instruments.Vna, lambda hz, *_: emulated.level * np.exp(1j * hz / 1e8), model=model)
     emulated.level = 1
     return emulated, opened(Vna("vna", emulated.serve(), model=model, max_power_dbm=20, timeout_s=10))
-
-
-def failure(action, *arguments):
-    with pytest.raises(DeviceError) as caught:
-        action(*arguments)
-    return caught.value
 
 
 def test_the_generator_is_sent_only_what_changed(generator):
@@ -151,7 +120,9 @@ def test_the_analyser_sweeps_afresh_for_each_peak(opened):
 @every_vna
 def test_each_sweep_is_fresh_s21_however_the_vna_was_left(vna):
     emulated, driver = vna
-    emulated.execute("SENS1:AVER ON;:TRIG:SOUR EXT;:INIT1:CONT OFF;:FORM:BORD NORM")
+    for left in ("SENS1:AVER ON", "TRIG:SOUR EXT", "INIT:CONT OFF", "FORM:BORD NORM", 'INST "SA"'):
+        emulated.execute(left)
+    emulated.execute("SENS:AVER:COUN 8")
     for _ in range(2):  # the second time, its trace exists already
         driver.open()
         assert not emulated.on

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import queue
-import select
+import selectors
 import socket
+import sys
 from contextlib import suppress
 from typing import Protocol
 
@@ -28,20 +29,29 @@ class Port(Protocol):
 
 
 class TerminalPort:
+    address: str
+    _near: int
+    _far: int
+    _readable: selectors.BaseSelector
+
     def __init__(self) -> None:
+        if sys.platform == "win32":
+            raise OSError("Windows has no pseudo-terminals")
         import tty
 
         # The client's end stays open here too, so that the terminal outlives each client.
         self._near, self._far = os.openpty()
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
-        self._readable = select.poll()
-        self._readable.register(self._near, select.POLLIN)
+        self._readable = (  # on macOS, only select() takes a terminal
+            selectors.SelectSelector() if sys.platform == "darwin" else selectors.PollSelector()
+        )
+        self._readable.register(self._near, selectors.EVENT_READ)
         self.address = os.ttyname(self._far)
 
     def read(self) -> bytes:
         while True:
-            self._readable.poll()
+            self._readable.select()
             with suppress(BlockingIOError):
                 return os.read(self._near, 65536)
 
@@ -54,6 +64,8 @@ class TerminalPort:
             os.read(self._near, 65536)
 
     def runs_at(self, baud: int) -> bool:
+        if sys.platform == "win32":
+            return True
         import termios
 
         return bool(termios.tcgetattr(self._far)[5] == getattr(termios, f"B{baud}"))

@@ -8,8 +8,11 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import lru_cache
+from itertools import islice
 from typing import Any
 
+from sims.devices.boards.ports import TerminalPort
 from sims.devices.faults import FaultInjector
 from sims.devices.instruments.scpi import MESSAGES, Command, ScpiError, matches, parse
 from sims.devices.loopback import HOST, serve_tcp
@@ -22,11 +25,18 @@ QUEUE_LENGTH = 20
 
 
 class Instrument(ABC):
-    """A handler takes the command's parameters as text, and returns the reply if there is one."""
+    """A handler takes the command's parameters as text, and returns the reply if there is one.
+
+    `compound` is what becomes of a message of several commands: their replies come in "one line" or
+    "a line each", or the "first alone" is carried out, or the message is "refused".
+    """
+
+    compound = "one line"
 
     def __init__(self, injector: FaultInjector, hardware_seed: int, maker: str, model: str) -> None:
         self.injector = injector
         self.errors: list[int] = []
+        self._details: dict[int, str] = {}
         self._tolerances = random.Random(f"{hardware_seed}/{model}")
         self._identity = [maker, model, f"EMU{self._tolerances.randrange(10**6):06d}", "1.0"]
         self._lock = threading.Lock()
@@ -57,6 +67,20 @@ class Instrument(ABC):
         """Start listening, and return the VISA address."""
         return f"TCPIP::{HOST}::{serve_tcp(self._converse)}::SOCKET"
 
+    def serve_serial(self, baud: int) -> str:
+        """As `serve`, on a serial port. At another line rate it hears nothing."""
+        port = TerminalPort()
+
+        def listen() -> None:
+            unread = b""
+            while True:
+                *lines, unread = (unread[-LONGEST_MESSAGE:] + port.read()).split(b"\n")
+                for line in lines if port.runs_at(baud) else ():
+                    port.write(self.execute(line.decode("latin-1")).replace(b"\n", b"\r\n"))
+
+        threading.Thread(target=listen, daemon=True).start()
+        return f"ASRL{port.address}::INSTR"
+
     def _converse(self, client: socket.socket) -> None:
         with client.makefile("rb") as stream:
             while line := stream.readline(LONGEST_MESSAGE):
@@ -74,12 +98,14 @@ class Instrument(ABC):
         replies = []
         with self._lock:
             try:
-                for command in parse(message):
+                if self.compound == "refused" and ";" in message:
+                    raise ScpiError(-102)
+                for command in islice(parse(message), 1 if self.compound == "first alone" else None):
                     if (reply := self._attempt(command)) is not None:
                         replies.append(_encode(reply))
             except ScpiError as error:
                 self._report(error.code)
-        return b";".join(replies) + b"\n" if replies else b""
+        return (b"\n" if self.compound == "a line each" else b";").join(replies) + b"\n" if replies else b""
 
     def _attempt(self, command: Command) -> Reply:
         try:
@@ -91,7 +117,7 @@ class Instrument(ABC):
             return None
 
     def _call(self, command: Command) -> Reply:
-        pattern = next((pattern for pattern in self._commands if matches(pattern, command.header)), None)
+        pattern = _pattern_of(command.header, tuple(self._commands))
         if pattern is None:
             raise ScpiError(-113)
         handler = self._commands[pattern]
@@ -102,13 +128,21 @@ class Instrument(ABC):
             raise ScpiError(-109)
         if pattern[0] != "*" and pattern[-1] != "?" and self.injector.strikes("scpi_error"):
             raise ScpiError(-310)
-        return handler(*command.parameters)
+        reply = handler(*command.parameters)
+        if pattern[-1] != "?":
+            self._after_command()
+        return reply
+
+    def _after_command(self) -> None:
+        """Let one setting take its toll on another."""
+        return
 
     def _operation_complete(self) -> int:
         self._wait()
         return 1
 
-    def _report(self, code: int) -> None:
+    def _report(self, code: int, detail: str = "") -> None:
+        self._details[code] = detail and f";{detail}"
         if len(self.errors) < QUEUE_LENGTH:
             self.errors.append(code)
         else:
@@ -116,7 +150,12 @@ class Instrument(ABC):
 
     def _next_error(self) -> str:
         code = self.errors.pop(0) if self.errors else 0
-        return f'{code:+d},"{MESSAGES[code]}"'
+        return f'{code:+d},"{MESSAGES[code]}{self._details.get(code, "")}"'
+
+
+@lru_cache(maxsize=1024)
+def _pattern_of(header: str, patterns: tuple[str, ...]) -> str | None:
+    return next((pattern for pattern in patterns if matches(pattern, header)), None)
 
 
 def _encode(reply: bytes | str | float) -> bytes:

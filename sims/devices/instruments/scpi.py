@@ -20,6 +20,8 @@ MESSAGES = {
     -221: "Settings conflict",
     -222: "Data out of range",
     -224: "Illegal parameter value",
+    -230: "Data corrupt or stale",
+    -231: "Data questionable",
     -310: "System error",
     -350: "Queue overflow",
     -363: "Input buffer overrun",

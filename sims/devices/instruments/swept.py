@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sims.devices.faults import FaultInjector
 from sims.devices.instruments.instrument import Instrument
 from sims.devices.instruments.scpi import number
+from sims.devices.seeds import stream
 
 LOWEST_HZ, HIGHEST_HZ = 9e3, 110e9
 
@@ -21,9 +22,13 @@ class SweptInstrument(Instrument):
     clamps = False  # whether a number out of range is clamped without an error
     points: int
 
-    def __init__(self, injector: FaultInjector, hardware_seed: int, maker: str, model: str) -> None:
+    def __init__(
+        self, injector: FaultInjector, hardware_seed: int, maker: str, model: str, seed: int | None = None
+    ) -> None:
         super().__init__(injector, hardware_seed, maker, model)
         self._noise = np.random.default_rng(self._tolerances.getrandbits(64))
+        if seed is not None:
+            self._noise = stream(seed, model, "noise")
         root = "[SENSe#]:FREQuency"
         self._commands |= {
             f"{root}:STARt": lambda text: self._set_start(self._hertz(text)),
