@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import signal
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType
 
-STOP_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, name)
-]
+_STOP_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")  # the last is Windows's Ctrl-Break
+STOP_SIGNALS = [getattr(signal, name) for name in _STOP_NAMES if hasattr(signal, name)]
+
+_CONSOLE_GOES = (2, 5, 6)  # Windows's events for a closed window, a log-off and a shutdown
+_LAST_WORK_S = 3.5  # of the five seconds that Windows then leaves a process
 
 
 class RunControl:
@@ -78,6 +82,11 @@ class RunControl:
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:
+        with CONSOLE_WINDOW.guarding(self), self._handling_signals():
+            yield
+
+    @contextmanager
+    def _handling_signals(self) -> Iterator[None]:
         if threading.current_thread() is not threading.main_thread():
             yield
             return
@@ -98,3 +107,54 @@ class RunControl:
         self._aborted = True
         if not self._shields and not self._raised:
             self.stop_if_aborted()
+
+
+class ConsoleWindow:
+    """When its console closes, Windows sends a process no signal that Python could handle in time.
+
+    It calls a handler on a new thread, and ends the process as soon as that returns.
+    """
+
+    def __init__(self) -> None:
+        self._working: list[RunControl] = []
+        self._afterwards: set[Callable[[], object]] = set()
+        self._handler: object = None  # never removed, since removing it waits for it to return
+
+    @contextmanager
+    def guarding(self, control: RunControl) -> Iterator[None]:
+        """If the window closes, abort this work and let the block end."""
+        self._listen()
+        self._working.append(control)
+        try:
+            yield
+        finally:
+            self._working.remove(control)
+
+    def before_closing(self, action: Callable[[], object]) -> None:
+        """If the window closes, call this once the guarded work has ended."""
+        self._listen()
+        self._afterwards.add(action)
+
+    def _listen(self) -> None:
+        if sys.platform == "win32" and self._handler is None:
+            import ctypes
+
+            with suppress(AttributeError, OSError):
+                self._handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(self._on_event)
+                ctypes.windll.kernel32.SetConsoleCtrlHandler(self._handler, True)
+
+    def _on_event(self, event: int) -> bool:
+        """False passes the event on, which makes Ctrl-C and Ctrl-Break the signals that they are."""
+        if event not in _CONSOLE_GOES:
+            return False
+        for control in set(self._working):
+            control.abort()
+        deadline = time.monotonic() + _LAST_WORK_S
+        while self._working and time.monotonic() < deadline:
+            time.sleep(0.01)
+        for action in list(self._afterwards):
+            action()
+        return True
+
+
+CONSOLE_WINDOW = ConsoleWindow()

@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+from sims.devices.children import apart_from_the_terminal
 from sims.devices.messages import encode
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class Emulator:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **one_thread, "PYTHONPATH": os.pathsep.join(search_path)},
-            start_new_session=True,  # Ctrl-C must leave the devices there to be turned off
+            **apart_from_the_terminal(),
         )
         assert self._process.stdin is not None
         self._process.stdin.write(encode(self.spec))
@@ -60,6 +61,9 @@ class Emulator:
 
         Driver and device only take turns, and waking another core takes longer than most requests do.
         """
+        if sys.platform != "linux":
+            yield
+            return
         with ExitStack() as undo:
             with suppress(AttributeError, OSError):
                 assert self._process is not None

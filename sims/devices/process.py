@@ -6,10 +6,12 @@ import os
 import sys
 import threading
 
+from sims.devices.children import ignore_the_keyboard
 from sims.devices.messages import decode, encode
 
 
 def main() -> None:
+    ignore_the_keyboard()
     parent = os.getppid()
     line = sys.stdin.buffer.readline()  # before the slow imports, so that the parent never waits to write
     if not line.endswith(b"\n"):

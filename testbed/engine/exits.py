@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable
 from types import FrameType
 
-from testbed.control import STOP_SIGNALS
+from testbed.control import CONSOLE_WINDOW, STOP_SIGNALS
 
 _closers: dict[
     Callable[[], object], int
@@ -20,6 +20,7 @@ _closers: dict[
 def close_at_exit(close: Callable[[], object]) -> None:
     """Signals that would kill the process at once call `close` first. Those it handles are left alone."""
     _closers[close] = os.getpid()
+    CONSOLE_WINDOW.before_closing(_close_all)
     if threading.current_thread() is threading.main_thread():
         for number in STOP_SIGNALS:
             if signal.getsignal(number) == signal.SIG_DFL:
