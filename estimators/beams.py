@@ -103,14 +103,26 @@ def _best_pattern(system: System, responses: Complex, static: complex) -> Comple
 def _starting_beams(channel: Channel) -> list[tuple[Complex, Complex]]:
     """The beams of the strongest terms, of the switched channel as a whole, and of the static part."""
     starts = [(channel.tx[:, term], channel.rx[:, term]) for term in _strongest_terms(channel)[:_STARTS]]
-    shared = channel.irs.T @ channel.irs.conj()
-    at_rx = channel.rx @ (shared * (channel.tx.conj().T @ channel.tx)) @ channel.rx.conj().T
-    at_tx = channel.tx @ (shared.conj() * (channel.rx.conj().T @ channel.rx)) @ channel.tx.conj().T
+    at_tx, at_rx = _covariances(channel)
     starts.append((np.linalg.eigh(at_tx)[1][:, -1], np.linalg.eigh(at_rx)[1][:, -1]))
     if channel.static is not None:
         left, _, right = np.linalg.svd(channel.static)
         starts.append((right[0].conj(), left[:, 0]))
     return starts[-1:] if len(channel.tx) == len(channel.rx) == 1 else starts
+
+
+def _covariances(channel: Channel) -> tuple[Complex, Complex]:
+    """Of the switched channel at each end, summed over the elements, from whichever form is smaller."""
+    (tx, terms), rx, elements = channel.tx.shape, len(channel.rx), len(channel.irs)
+    if terms > elements and terms >= tx * rx:  # a term for each pair of antennas, as least squares gives
+        whole = np.array([(channel.rx * element) @ channel.tx.conj().T for element in channel.irs])
+        at_tx, at_rx = whole.reshape(-1, tx), whole.swapaxes(1, 2).reshape(-1, rx)
+        return at_tx.conj().T @ at_tx, at_rx.T @ at_rx.conj()
+    shared = channel.irs.T @ channel.irs.conj()
+    return (
+        channel.tx @ (shared.conj() * (channel.rx.conj().T @ channel.rx)) @ channel.tx.conj().T,
+        channel.rx @ (shared * (channel.tx.conj().T @ channel.tx)) @ channel.rx.conj().T,
+    )
 
 
 def _strongest_terms(channel: Channel) -> list[int]:

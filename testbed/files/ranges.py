@@ -63,7 +63,7 @@ def range_spelling(value: object, unit: str = "", step_unit: str | None = None) 
         return None
     if found := _COLONS.fullmatch(text):
         start, second, third = found.groups()
-        # MATLAB has the step in the middle, and Python has it last.
+        # MATLAB has the step in the middle, and Python has it last. The one with more steps is meant.
         readings = [(start, third, second), (start, second, third)]
     else:
         readings = [(found[1], found[2], found[3])] if (found := _LOOSE.fullmatch(text)) else []
@@ -71,8 +71,8 @@ def range_spelling(value: object, unit: str = "", step_unit: str | None = None) 
     return max(spelt, key=lambda each: each[0])[1] if spelt else None
 
 
-def _spelt(start: str, stop: str, step: str | None, unit: str, step_unit: str) -> tuple[bool, str] | None:
-    """Whether the step fits between the ends, and the right spelling."""
+def _spelt(start: str, stop: str, step: str | None, unit: str, step_unit: str) -> tuple[float, str] | None:
+    """How many steps lie between the ends, and the right spelling."""
     try:
         span = abs(parse_quantity(stop, unit) - parse_quantity(start, unit))
         size = abs(parse_quantity(step, step_unit)) if step else 0.0
@@ -84,4 +84,4 @@ def _spelt(start: str, stop: str, step: str | None, unit: str, step_unit: str) -
         decade = 10.0 ** math.floor(math.log10(span / _USUAL_STEPS))
         size = max(each * decade for each in (1, 2, 5) if each * decade <= span / _USUAL_STEPS * (1 + 1e-9))
         step = f"{size / 1e6:g} MHz" if unit == "Hz" else f"{size:g}"
-    return 0 < size <= span, f"{start} to {stop} step {step}"
+    return span / size if size else 0.0, f"{start} to {stop} step {step}"

@@ -11,7 +11,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from itertools import islice
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -73,7 +73,7 @@ def _on_processes(
     processes, pipes = [], []
     running: dict[Any, int] = {}
 
-    def hand_out(pipe: Connection) -> None:
+    def hand_out(pipe: Any) -> None:
         for index, task in islice(waiting, 1):
             running[pipe] = index
             with suppress(ConnectionError):  # a dead worker shows when its pipe is read
@@ -104,7 +104,7 @@ def _on_processes(
             pipe.close()
 
 
-def _receive(pipe: Connection) -> Any:
+def _receive(pipe: Any) -> Any:
     try:
         result, error = pipe.recv()
     except (EOFError, OSError):
@@ -127,7 +127,7 @@ def _children_ignore_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
 
 
-def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
+def _serve(function: Callable[[Any], Any], pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     # The limit reaches the libraries that are loaded, and the variables those that a task loads later.

@@ -6,9 +6,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
+from typing import Any
 
-from estimators import PlanError, System
+from estimators import PlanError, System, find_method
 from sims.scene import Scene
+from sims.studies.readout import Readout
 from sims.studies.trial import Sounding, Trial, path_counts
 from testbed.errors import InputError
 from testbed.files.scenes import read_scene
@@ -18,6 +20,7 @@ MAX_ESTIMATES = 1_000_000
 
 NamedScenes = Sequence[tuple[str, Scene]]
 Readers = dict[Method, list[float]]
+Place = tuple[str, float, int]  # of an estimate: its method's title, its point and its trial
 
 
 @dataclass(frozen=True)
@@ -33,21 +36,40 @@ class Schedule:
     @classmethod
     def of(cls, study: Study) -> Schedule:
         scenes = _read_scenes(study)
-        system = study.system.build(static_path=any(scene.hop("tx-rx") for _, scene in scenes))
+        has_echo = study.scenes.echo is not None or study.axis == "echo"
+        system = study.system.build(static_path=has_echo or any(scene.hop("tx-rx") for _, scene in scenes))
         counts = {
             method: min(study.trials, method.max_trials or study.trials) * max(len(scenes), 1)
             for method in study.methods
         }
-        schedule = cls(study, system, scenes, counts, _soundings(study))
+        schedule = cls(study, system, scenes, counts, soundings_of(study))
         schedule._check()
         return schedule
 
     @property
     def size(self) -> int:
         """The number of estimates."""
-        return sum(self.counts.values()) * len(self.study.points)
+        return sum(self.counts[method] * len(points) for method, points in self.curves.items())
 
-    def trials(self, done: Collection[tuple[str, float, int]]) -> list[Trial]:
+    @property
+    def curves(self) -> Readers:
+        """Each method's points, in the order of the study."""
+        return {
+            method: sorted(point for readers in self.soundings.values() for point in readers.get(method, ()))
+            for method in self.study.methods
+        }
+
+    def held(self, done: Collection[Place]) -> int:
+        """How many of the estimates are among `done`."""
+        counts = {method.title: count for method, count in self.counts.items()}
+        return sum(number < counts[title] for title, _, number in done)
+
+    def most_uses(self, method: Method, point: float) -> int:
+        """The channel uses of one trial, in its richest scene."""
+        sounding = next(each for each, readers in self.soundings.items() if point in readers.get(method, ()))
+        return max(sounding.plan(self.system, counts, seed=0).uses or 0 for counts in self._path_counts())
+
+    def trials(self, done: Collection[Place]) -> list[Trial]:
         """The trials that `done` lacks, in an order that keeps all curves equally far along."""
         trials = []
         for number, (sounding, readers) in product(range(max(self.counts.values())), self.soundings.items()):
@@ -65,15 +87,25 @@ class Schedule:
     def _check(self) -> None:
         if self.size > MAX_ESTIMATES:
             raise InputError(f"{self.size:,} estimates, and the limit is {MAX_ESTIMATES:,}; use fewer trials")
-        fixed, choices = self.study.scenes.paths, self.study.scenes.path_choices or ()
-        possible = {path_counts(scene) for _, scene in self.scenes} | set(product(choices, choices))
+        for method, points in self.curves.items():
+            if not points:
+                raise InputError(f"'{method.title}': max_uses = {method.max_uses} leaves it no point")
+            if method.bound and not (self.system.coherent and find_method(method.name).gives_channel):
+                raise InputError(
+                    f"'{method.title}': the bound is for channels from complex readings; remove it"
+                )
         for sounding, readers in self.soundings.items():
-            for method, counts in product(readers, [fixed] if fixed else sorted(possible)):
+            for method, counts in product(readers, self._path_counts()):
                 try:
                     replace(sounding, method=method).plan(self.system, counts, seed=0)
                 except PlanError as error:
-                    place = f"'{method.title}' at {self.study.sweep.axis} = {readers[method][0]:g}"
+                    place = f"'{method.title}' at {self.study.axis} = {readers[method][0]:g}"
                     raise PlanError(f"{place}: {error}") from None
+
+    def _path_counts(self) -> list[tuple[int, int]]:
+        fixed, choices = self.study.scenes.paths, self.study.scenes.path_choices or ()
+        possible = {path_counts(scene) for _, scene in self.scenes} | set(product(choices, choices))
+        return [fixed] if fixed else sorted(possible)
 
 
 def _read_scenes(study: Study) -> NamedScenes:
@@ -89,15 +121,20 @@ def _read_scenes(study: Study) -> NamedScenes:
     return [(file.name, read_scene(file)) for file in files]
 
 
-def _soundings(study: Study) -> dict[Sounding, Readers]:
+def soundings_of(study: Study) -> dict[Sounding, Readers]:
     """Each sounding once: `paper` and `refined` share one, and a fixed budget serves a whole sweep."""
     soundings: dict[Sounding, Readers] = {}
     for method, point in product(study.methods, study.points):
-        settings = {"pnr": study.pnr, **study.training.model_dump(), study.sweep.axis: point}
-        pnr = settings.pop("pnr")
+        settings: dict[str, Any] = {"pnr": study.pnr, "snr": study.snr, "echo": study.scenes.echo}
+        settings |= {**study.training.model_dump(), study.axis: point}
+        pnr, snr, echo = (settings.pop(name) for name in ("pnr", "snr", "echo"))
         own = method.model_dump(include=set(Budget.model_fields), exclude_none=True)
         budget = Budget(**(own if own or method.name in ("ls", "trice") else settings))
+        if method.max_uses and (budget.uses or 0) > method.max_uses:
+            continue
+        readout = Readout(study.has_snr, echo, **study.readings.model_dump())
         name = "refined" if method.name == "paper" else method.name
         trainer = Method(name=name, paths=method.paths, noise=method.noise, smoothing=method.smoothing)
-        soundings.setdefault(Sounding(trainer, budget, pnr), {}).setdefault(method, []).append(point)
+        sounding = Sounding(trainer, budget, snr if study.has_snr else pnr, readout)
+        soundings.setdefault(sounding, {}).setdefault(method, []).append(point)
     return soundings

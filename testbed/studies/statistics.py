@@ -25,7 +25,10 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Summary:
-    """One method at one point. `medians` and `means` are in dB, by the names in `Outcome.errors`."""
+    """One method at one point. `medians` and `means` are in dB, by the names in `Outcome.errors`.
+
+    `failures` counts by the NMSE, which a search does not have. Nine trials in ten lose at most `high_loss`.
+    """
 
     method: str
     point: float
@@ -33,7 +36,8 @@ class Summary:
     channel_uses: float
     medians: dict[str, Interval]
     means: dict[str, Interval]
-    failures: Interval
+    failures: Interval | None
+    high_loss: float | None = None
 
 
 def summarise(outcomes: Sequence[Outcome]) -> Summary:
@@ -47,7 +51,8 @@ def summarise(outcomes: Sequence[Outcome]) -> Summary:
         channel_uses=float(np.mean([outcome.channel_uses for outcome in outcomes])),
         medians={name: median(values) for name, values in errors.items()},
         means={name: mean_power(values) for name, values in errors.items()},
-        failures=share(int(np.sum(errors["nmse"] > FAILURE_DB)), len(outcomes)),
+        failures=share(int(np.sum(errors["nmse"] > FAILURE_DB)), len(outcomes)) if "nmse" in errors else None,
+        high_loss=float(np.quantile(errors["loss"], 0.9)) if "loss" in errors else None,
     )
 
 

@@ -11,7 +11,7 @@ from testbed.studies.statistics import Interval, Summary
 
 def write_tables(folder: Path, axis: str, summaries: Sequence[Summary], scene_names: Sequence[str]) -> None:
     """`summary.csv` has a row for each method and point, and `trials.csv` one for each trial of those."""
-    write_csv(folder / "summary.csv", [_summary_row(axis, summary) for summary in summaries])
+    write_csv(folder / "summary.csv", [summary_row(axis, summary) for summary in summaries])
     trials = [
         {
             "method": outcome.method,
@@ -28,18 +28,18 @@ def write_tables(folder: Path, axis: str, summaries: Sequence[Summary], scene_na
     write_csv(folder / "trials.csv", trials)
 
 
-def _summary_row(axis: str, summary: Summary) -> dict[str, object]:
+def summary_row(axis: str, summary: Summary) -> dict[str, object]:
     row: dict[str, object] = {
         "method": summary.method,
         axis: summary.point,
         "trials": len(summary.outcomes),
         "channel_uses": summary.channel_uses,
-        **_columns("failure_share", "", summary.failures),
+        **(_columns("failure_share", "", summary.failures) if summary.failures else {}),
     }
     for name in summary.medians:
         row |= _columns(f"{name}_median", "_db", summary.medians[name])
         row |= _columns(f"{name}_mean", "_db", summary.means[name])
-    return row
+    return row if summary.high_loss is None else row | {"loss_90th_percentile_db": summary.high_loss}
 
 
 def _columns(name: str, unit: str, interval: Interval) -> dict[str, float]:

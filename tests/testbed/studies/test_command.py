@@ -1,4 +1,5 @@
 import argparse
+import json
 from xml.etree import ElementTree
 
 import numpy as np
@@ -57,6 +58,43 @@ def test_a_sweep_gives_a_table_progress_and_curves(tmp_path, capsys):
     assert {"TX direction", "Path gain"} <= words_in(folder / "parameters.svg")
     assert (folder / "nmse.png").read_bytes().startswith(b"\x89PNG")
     assert (folder / "nmse.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_dry_run_shows_the_plan_and_writes_nothing(tmp_path, capsys):
+    assert command("power-alone", "--dry-run", "--json", "--trials", "2") == 0
+    plan = json.loads(capsys.readouterr().out)
+    assert plan["rows"][0] == {
+        "method": "adaptive",
+        "uses": 24,
+        "channel_uses": 24,
+        "trials": 2,
+        "to_compute": 2,
+    }
+    assert plan["to_compute"] == 2 * (5 + 3 * 9)
+    command("ula-pnr", "--dry-run")
+    assert "4096" in capsys.readouterr().out
+    assert not list(tmp_path.iterdir())
+
+
+def test_powers_give_gain_against_readings(tmp_path, capsys):
+    (tmp_path / "powers.toml").write_text(
+        """
+        trials = 3
+        snr = "30 dB"
+        system = {tx = 1, rx = 1, irs = 8x8, irs_states = [[0, 0], [-1, 170]], coherent = false}
+        scenes = {paths = [1, 1], echo = 10}
+        readings = {jitter = 0.05, step = 0.1, drift = 0.1}
+        sweep = {uses = "32 to 512 step 480"}
+        methods = [{name = adaptive, max_uses = 32}, {name = vote}]
+        """
+    )
+    command("powers.toml", "--json", "--workers", "1", "--out", "out")
+    ours, few, many = json.loads(capsys.readouterr().out)["rows"]
+    assert ours["nmse_median_db"] < -15
+    assert "nmse_median_db" not in few
+    assert ours["loss_median_db"] < many["loss_median_db"] < few["loss_median_db"]
+    assert {"Readings", "vote (n = 3)", "adaptive (n = 3)"} <= words_in(tmp_path / "out" / "gain.svg")
+    assert "vote (n = 3)" not in words_in(tmp_path / "out" / "nmse.svg")
 
 
 def test_scene_files_give_distributions(tmp_path):

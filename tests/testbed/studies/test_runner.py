@@ -114,13 +114,54 @@ def test_a_killed_study_continues_where_it_stopped(undisturbed, tmp_path):
     assert len((folder / "journal.jsonl").read_text().splitlines()) == 1 + 16
 
 
-def test_trials_can_be_added_but_nothing_else_changed(undisturbed, tmp_path):
+def test_trials_can_be_added_but_not_to_another_system_or_seed(undisturbed, tmp_path):
     run_study(study("trials = 3", "trials = 1"), tmp_path, workers=1)
     for old, new, key in [("irs = 8", "irs = 9", "system"), ("trials = 3", "seed = 1", "seed")]:
         with pytest.raises(InputError, match=f"differs in {key};"):
             run_study(study(old, new), tmp_path, workers=1)
     run_study(study(), tmp_path, workers=1)
     assert tables(tmp_path) == undisturbed
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "computed"),
+    [
+        ("name = paper", 'name = paper, label = "theirs"', 0),
+        ("10 dB, 30 dB", "30 dB", 0),
+        ("{name = paper}, ", "", 0),
+        ("[10 dB, 30 dB]", '"10 to 30 step 10"', 8),
+        ("{name = paper}", "{name = greedy}, {name = paper}", 6),
+        ("name = paper", "name = paper, noise = unknown", 6),
+        ("stage2_patterns = 8", "stage2_patterns = 7", 12),
+    ],
+)
+def test_a_changed_study_computes_only_what_is_new(undisturbed, tmp_path, old, new, computed):
+    def run(chosen, folder):
+        counts = []
+        run_study(chosen, tmp_path / folder, workers=1, progress=lambda done, total: counts.append(done))
+        return counts[-1] - counts[0]
+
+    run(study(), "used")
+    assert sum(row["to_compute"] for row in runner.plan_study(study(old, new), tmp_path / "used")) == computed
+    assert run(study(old, new), "used") == computed
+    run(study(old, new), "fresh")
+    assert tables(tmp_path / "used") == tables(tmp_path / "fresh")
+    assert run(study(), "used") == 0
+    assert tables(tmp_path / "used") == undisturbed
+
+
+def test_labels_that_change_places_keep_their_methods_numbers(tmp_path):
+    first = run_study(
+        study("{name = paper}, {name = refined,", "{name = paper, label = a}, {name = refined, label = b,"),
+        tmp_path,
+        workers=1,
+    )
+    second = run_study(
+        study("{name = paper}, {name = refined,", "{name = paper, label = b}, {name = refined, label = a,"),
+        tmp_path,
+        workers=1,
+    )
+    assert [one.medians for one in first] == [one.medians for one in second]
 
 
 def test_a_folder_that_is_busy_damaged_or_foreign_is_left_alone(tmp_path):
@@ -161,6 +202,12 @@ def test_a_fixed_budget_is_sounded_once_for_a_whole_sweep():
     [
         ("name = ls", "name = paper", "two methods are called 'paper'"),
         ("name = ls", "name = refind", r"methods\[3\].name: unknown value 'refind'; did you mean 'refined'"),
+        ("[10 dB, 30 dB]", '"-20 to 20"', 'write "-20 to 20 step 10"'),
+        ("[10 dB, 30 dB]", '"-60:10:60"', 'write "-60 to 60 step 10"'),
+        ("trials = 3", "snr = 20", "as pnr or as snr"),
+        ("trials = 3", "readings = {step = 1}", "coherent = false"),
+        ("irs = 8", "irs = 8, coherent = false", "from complex readings"),
+        ("name = ls", "name = vote, uses = 99, max_uses = 9", "leaves it no point"),
         ("irs = 8", "irs = 1000x1000", "irs has 1,000,000 elements"),
         ("tx_chains = 2", "tx_chains = 7", "tx_chains must be from 1"),
         ("pnr = [", "uses = [40], pnr = [", "one thing at a time"),
@@ -185,7 +232,7 @@ PAPER_USES = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(set(BUILT_IN) - {"scenes"}))
+@pytest.mark.parametrize("name", sorted(set(BUILT_IN) - {"scenes", "power-alone"}))
 def test_the_built_in_studies_have_the_overheads_of_the_paper(name):
     schedule = Schedule.of(load_study(name))
     counts = schedule.study.scenes.paths or (4, 4)
