@@ -16,6 +16,7 @@ SCENE = re.search(r"```csv\n(.*?)```", (ROOT / "docs" / "bench-files.md").read_t
 # Fewer points and trials than the pages ask for. The console and Dask never end, and have their own tests.
 SHORTER = {
     "-20 to 20 step 10": "-20 to -10 step 10",
+    "-60 to 60 step 5": "-30 to 10 step 40",
     "repeats = 2": "repeats = 1",
     "--trials 20": "--trials 1",
 }

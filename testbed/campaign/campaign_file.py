@@ -3,44 +3,26 @@
 from __future__ import annotations
 
 import math
-import re
-from decimal import Decimal
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from testbed.bench.sections import Count, Frequency, Level
+from testbed.bench.sections import Bearing, Count, Frequency, Level
 from testbed.errors import InputError, quoted
 from testbed.files import parse_quantity
 from testbed.files.documents import Dbm, Line, MethodName, Section
+from testbed.files.ranges import listed
 
 FORMAT_VERSION = 1
 MOST_POINTS = 20_000
 
-_RANGE = re.compile(r"(\S.{0,40}?)\s+to\s+(\S.{0,40}?)\s+step\s+(\S.{0,40})", re.IGNORECASE)
+Mover = Literal["surface", "receiver", "transmitter"]
 
 
-def _listed(unit: str = "", step_unit: str | None = None) -> BeforeValidator:
-    """A list, one value, or a range such as `-60 to 60 step 10`."""
-
-    def as_list(value: Any) -> Any:
-        if isinstance(value, list) and not value:
-            raise ValueError("the list is empty; give a value, or remove the key")
-        if isinstance(value, str) and (found := _RANGE.fullmatch(value.strip())):
-            start, stop = (parse_quantity(end, unit) for end in found.group(1, 2))
-            return _steps(start, stop, parse_quantity(found[3], step_unit or unit))
-        return value if isinstance(value, list) else [value]
-
-    return BeforeValidator(as_list)
-
-
-def _steps(start: float, stop: float, step: float) -> list[float]:
-    """In decimal, so that a step of 0.1 lands on the numbers that one would type."""
-    first, last, size = (Decimal(repr(number)) for number in (start, stop, abs(step)))
-    if not size or abs(last - first) / size >= MOST_POINTS:
-        raise ValueError(f"a step of {step:g} gives more values than the limit of {MOST_POINTS:,} points")
-    size = size.copy_sign(last - first)
-    return [float(first + index * size) for index in range(int((last - first) / size) + 1)]
+def beside(path: Path, name: str) -> Path:
+    """A file that the campaign file at `path` names."""
+    return path.parent / Path(name.replace("\\", "/")).expanduser()
 
 
 def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -68,12 +50,12 @@ _Distinct = AfterValidator(_distinct)
 class Sweep(Section):
     """In the order of the loops, outermost first. What is not given stays as the bench has it."""
 
-    position: Annotated[tuple[Position, ...], _listed("deg"), _Distinct] = ()
-    carrier: Annotated[tuple[Frequency, ...], _listed("Hz"), _Distinct] = ()
-    tx_gain: Annotated[tuple[Level, ...], _listed("dB"), _Distinct] = ()
-    power: Annotated[tuple[Dbm, ...], _listed("dBm", "dB"), _Distinct] = ()
-    method: Annotated[tuple[MethodName, ...] | MethodName, _listed(), _Distinct] = ()
-    uses: Annotated[tuple[Count, ...], _listed(), _Distinct] = ()
+    position: Annotated[tuple[Position, ...], listed("deg", labels=True), _Distinct] = ()
+    carrier: Annotated[tuple[Frequency, ...], listed("Hz"), _Distinct] = ()
+    tx_gain: Annotated[tuple[Level, ...], listed("dB"), _Distinct] = ()
+    power: Annotated[tuple[Dbm, ...], listed("dBm", "dB"), _Distinct] = ()
+    method: Annotated[tuple[MethodName, ...] | MethodName, listed(), _Distinct] = ()
+    uses: Annotated[tuple[Count, ...], listed(), _Distinct] = ()
     repeats: Count = 1
 
     @property
@@ -85,6 +67,24 @@ class Sweep(Section):
         return self.repeats * math.prod(map(len, self.axes.values()))
 
 
+class HeldPattern(Section):
+    """The keys are the options of `steer`. With none, it is steered between the bench's own directions."""
+
+    name: Line = Field(default="", max_length=100)
+    capture: str | None = Field(default=None, alias="from", min_length=1)
+    pattern: str | None = Field(default=None, min_length=1)
+    source: Bearing | None = None
+    to: Bearing | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(map(bool, (self.capture, self.pattern, self.source or self.to))) > 1:
+            raise ValueError(
+                "give one of from, pattern, or source and to; each may have its own [[patterns]]"
+            )
+        return self
+
+
 class CampaignFile(Section):
     format: int = FORMAT_VERSION
     title: Line = Field(default="", max_length=200)
@@ -92,5 +92,8 @@ class CampaignFile(Section):
     folder: str | None = Field(default=None, min_length=1)
     seed: int = Field(default=0, ge=0, lt=2**31)
     positioner: Literal["turntable", "operator"] | None = None
-    calibrations: Annotated[tuple[str, ...], _listed(), Field(max_length=1000)] = ()
+    calibrations: Annotated[tuple[str, ...], listed(labels=True), Field(max_length=1000)] = ()
     sweep: Sweep
+    moves: Mover | None = None
+    reversed: bool = False
+    patterns: tuple[HeldPattern, ...] = ()

@@ -10,8 +10,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from calibration import format_calibration
 from testbed.campaign.points import Campaign, Point
+from testbed.campaign.readings import readings_of
 from testbed.capture.reader import Capture, read_capture
 from testbed.capture.schema import CaptureError
 from testbed.engine.resuming import bench_differences
@@ -21,11 +24,14 @@ from testbed.files import read_text
 from testbed.files.calibrations import read_calibration
 from testbed.files.outputs import write_text
 from testbed.files.scenes import format_scene
+from testbed.results.analysis import unestimated
 from testbed.results.replay import stored_summary
 from testbed.results.summary import Summary
 from testbed.rig.locks import exclusive
+from testbed.signals.records import Kind
 
 _OWNER = "campaign.txt"
+_PLACING = ("positioner", "moves", "reversed", "room")  # labels that say what a position meant
 
 
 @contextmanager
@@ -57,6 +63,8 @@ def labels_of(campaign: Campaign, point: Point) -> dict[str, Any]:
         "campaign": campaign.title,
         "position": point.position,
         "positioner": None if point.position is None else "turntable" if campaign.turntable else "operator",
+        "moves": None if campaign.turns_surface else campaign.moves,
+        "reversed": campaign.reversed or None,
         "repeat": point.repeat,
         "room": point.scene and hashlib.sha256(format_scene(point.scene).encode()).hexdigest()[:12],
     }
@@ -83,7 +91,7 @@ def stored_summaries(campaign: Campaign, observer: Observer) -> list[Summary | N
             )
         if capture and (point.calibration or not makes_its_own):
             recalibrated += capture.header.calibration != calibrations[point.calibration]
-        summaries.append(stored_summary(capture) if capture else None)
+        summaries.append(_summary(campaign, capture) if capture else None)
     if recalibrated:  # a campaign of several days may well be calibrated each morning
         observer(
             Notice(
@@ -91,6 +99,13 @@ def stored_summaries(campaign: Campaign, observer: Observer) -> list[Summary | N
             )
         )
     return summaries
+
+
+def _summary(campaign: Campaign, capture: Capture) -> Summary:
+    summary = stored_summary(capture)
+    if campaign.held and summary["status"] == "complete":
+        summary["readings"] = readings_of(campaign.held, unestimated(capture).measurements[Kind.TRAINING])
+    return summary
 
 
 def strays(campaign: Campaign) -> list[Path]:
@@ -102,7 +117,12 @@ def set_aside(capture: Path) -> Path:
     folder = capture.parent / "set-aside"
     folder.mkdir(exist_ok=True)
     names = (folder / f"{capture.stem}.{number}.h5" for number in count(1))
-    return capture.rename(next(name for name in names if not name.exists()))
+    try:
+        return capture.rename(next(name for name in names if not name.exists()))
+    except PermissionError:  # as on Windows, while another program has it open
+        raise InputError(
+            f"{capture} cannot be moved to {folder}. Close any program that has it open, and continue"
+        ) from None
 
 
 def _differences(campaign: Campaign, point: Point, capture: Capture) -> list[str]:
@@ -111,8 +131,10 @@ def _differences(campaign: Campaign, point: Point, capture: Capture) -> list[str
         return ["kind of bench: only one of the two is emulated"]
     if header.plan.seed != point.seed:
         return ["seed"]
+    if campaign.held and not np.array_equal(np.asarray(header.patterns), campaign.held.listed):
+        return ["list of patterns"]
     keys = bench_differences(header.bench.bench, point.bench.bench)
     if point.scene and header.bench.text != point.bench.text:  # emulated noise follows the file's own level
         keys += bench_differences(header.bench.written, campaign.bench.bench)
-    keys = keys or [name for name in ("positioner", "room") if header.labels.get(name) != labels.get(name)]
+    keys = keys or [name for name in _PLACING if header.labels.get(name) != labels.get(name)]
     return list(dict.fromkeys(keys))

@@ -6,8 +6,8 @@ import hashlib
 import itertools
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +16,23 @@ from testbed.bench.catalogue import BUILT_IN
 from testbed.bench.loading import BenchFile, load_bench
 from testbed.bench.schema import Bench
 from testbed.bench.sections import EMULATED
-from testbed.campaign.campaign_file import FORMAT_VERSION, MOST_POINTS, CampaignFile
-from testbed.engine.starting import RunRequest, planned_header
-from testbed.errors import InputError
+from testbed.campaign.campaign_file import FORMAT_VERSION, MOST_POINTS, CampaignFile, Mover, beside
+from testbed.campaign.held import Held, held_patterns
+from testbed.campaign.movement import moved_scene
+from testbed.campaign.settings import checked_bench, scene_at
+from testbed.campaign.settings import describe as describe
+from testbed.errors import InputError, quoted
+from testbed.events import Notice
 from testbed.files import read_text
 from testbed.files.calibrations import read_calibration
 from testbed.files.documents import check_document
 from testbed.files.lenient_toml import parse_toml
+from testbed.files.methods import load_method, load_methods
+from testbed.files.ranges import range_spelling
 from testbed.files.text import MEGABYTE
-from testbed.rig.devices import build_devices
-from testbed.rig.emulation import scene_of
 
 _MOST_SETTINGS = 1_000  # each is planned before the first point runs
+_MOST_READINGS = 1_000_000  # of held patterns; each is a row of one table
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +55,11 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Campaign:
-    """With `turntable`, positions are its angles; without, the operator sets them."""
+    """With `turntable`, positions are its angles; without, the operator sets them.
+
+    `moves` names what a position is the angle of, if that is known. With `held`, each point measures those
+    patterns and does not train. `notices` are what the user should hear of the file.
+    """
 
     path: Path
     title: str
@@ -60,91 +69,165 @@ class Campaign:
     axes: Mapping[str, tuple[Any, ...]]
     turntable: bool
     points: tuple[Point, ...]
+    moves: Mover | None = None
+    reversed: bool = False
+    held: Held | None = None
+    notices: tuple[Notice, ...] = ()
+    folder_was_given: bool = False
+
+    @property
+    def turns_surface(self) -> bool:
+        """Whether the turntable carries the surface alone, as an emulated one does."""
+        return self.turntable and self.moves in (None, "surface")
 
     def capture_of(self, point: Point) -> Path:
         return self.folder / f"{point.name}.h5"
 
 
-def load_campaign(path: str | Path) -> Campaign:
-    """Read a campaign and check every point of it. No device is touched, and nothing is written."""
+def load_campaign(path: str | Path, folder: str | Path | None = None) -> Campaign:
+    """Read a campaign and check every point of it. No device is touched, and nothing is written.
+
+    `folder` takes the place of the one that the file gives.
+    """
     path = Path(path).expanduser()
     written = parse_toml(read_text(path, MEGABYTE), str(path))
     if isinstance(version := written.get("format"), int) and version > FORMAT_VERSION:
         raise InputError(f"{path}: campaign format {version} is newer than this irs-testbed; upgrade it")
     file = check_document(written, CampaignFile, str(path))
     try:
-        return _campaign(path, file)
+        campaign = _campaign(path, file)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def describe(axis: str, value: Any, turntable: bool = False) -> str:
-    """A value of an axis, as labels and legends give it."""
-    if isinstance(value, str):
-        return value
-    if axis == "carrier":
-        return f"{value / 1e9:.12g} GHz"
-    if axis == "position":
-        return f"{value:.12g}°" if turntable else f"position {value:.12g}"
-    return f"{value:.12g} " + {"tx_gain": "dB", "power": "dBm", "uses": "uses"}[axis]
+    return replace(campaign, folder=Path(folder).expanduser(), folder_was_given=True) if folder else campaign
 
 
 def _campaign(path: Path, file: CampaignFile) -> Campaign:
-    sweep, axes, named = file.sweep, file.sweep.axes, file.bench.strip()
-    settings = {name: values for name, values in axes.items() if name != "position"}
-    if sweep.size > MOST_POINTS or math.prod(map(len, settings.values())) > _MOST_SETTINGS:
+    if file.sweep.method:
+        methods = tuple(load_methods(file.sweep.method, path.parent))
+        file = file.model_copy(update={"sweep": file.sweep.model_copy(update={"method": methods})})
+    _require_within_limits(file)
+    bench = _bench(file.bench.strip(), path)
+    own = bench.bench.training.method
+    if not (file.patterns or file.sweep.method) and (name := load_method(own, bench.beside("."))) != own:
+        bench = bench.changed({"training.method": name})
+    turntable = _uses_turntable(file, bench.bench)
+    if turntable and not bench.bench.turntable:
+        bench = bench.changed({"turntable.address": EMULATED})
+    moves = _mover(file, turntable)
+
+    notes: list[str] = []
+    held = held_patterns(file.patterns, bench, path, notes.append) if file.patterns else None
+    if held and len(held.names) * file.sweep.size > _MOST_READINGS:
+        raise InputError(
+            f"{len(held.names):,} patterns at {file.sweep.size:,} points are over the limit of "
+            f"{_MOST_READINGS:,} readings"
+        )
+    campaign = Campaign(
+        path,
+        file.title or path.stem,
+        beside(path, file.folder or f"{path.stem}-results"),
+        bench,
+        file.seed,
+        file.sweep.axes,
+        turntable,
+        points=(),
+        moves=moves,
+        reversed=file.reversed,
+        held=held,
+        notices=(
+            *map(Notice, dict.fromkeys(notes)),
+            *(Notice(text, warning=True) for text in _slips(file, moves)),
+        ),
+    )
+    points = tuple(_points(campaign, file))
+    if len({point.name for point in points}) < len(points):
+        twice = "name one method" if len(set(file.sweep.method)) < len(file.sweep.method) else None
+        raise InputError(f"sweep: two values {twice or 'differ only beyond their twelfth digit'}; keep one")
+    return replace(campaign, points=points)
+
+
+def _require_within_limits(file: CampaignFile) -> None:
+    sweep = file.sweep
+    settings = math.prod(len(values) for name, values in sweep.axes.items() if name != "position")
+    if sweep.size > MOST_POINTS or settings > _MOST_SETTINGS:
         raise InputError(
             f"sweep: {sweep.size:,} points; the limits are {MOST_POINTS:,} points, "
             f"and {_MOST_SETTINGS:,} settings at each position"
         )
-    bench = _bench(named, path)
-    turntable = _uses_turntable(file, bench.bench)
-    if turntable and not bench.bench.turntable:
-        bench = bench.changed({"turntable.address": EMULATED})
+    if file.patterns and (key := next((key for key in ("method", "uses") if key in sweep.axes), None)):
+        raise InputError(f"sweep.{key}: with [[patterns]] no point trains; remove one or the other")
 
+
+def _points(campaign: Campaign, file: CampaignFile) -> Iterator[Point]:
+    bench, sweep, axes, moves = campaign.bench, file.sweep, campaign.axes, campaign.moves
+    settings, trains = (
+        {name: values for name, values in axes.items() if name != "position"},
+        not campaign.held,
+    )
     benches = {
-        values: _checked(bench, dict(zip(settings, values, strict=True)))
+        values: checked_bench(bench, dict(zip(settings, values, strict=True)), trains)
         for values in itertools.product(*settings.values())
     }
     by_carrier = {each.bench.carrier: each for each in benches.values()}
-    scenes = {carrier: _scene(bench, each, file.seed) for carrier, each in by_carrier.items()}
-    calibrations = _calibrations([_beside(path, name) for name in file.calibrations], bench)
+    scenes = {carrier: scene_at(bench, each, file.seed) for carrier, each in by_carrier.items()}
+    calibrations = _calibrations([beside(campaign.path, name) for name in file.calibrations], bench)
 
-    points = []
-    for position, values, repeat in itertools.product(
-        sweep.position or [None], benches, range(sweep.repeats)
-    ):
+    for position, values in itertools.product(sweep.position or [None], benches):
         place = dict(zip(axes, values if position is None else (position, *values), strict=True))
-        words = [describe(axis, value, turntable) for axis, value in place.items()]
-        words += [f"repeat {repeat + 1}"] if sweep.repeats > 1 or not words else []
+        words = [describe(axis, value, moves is not None) for axis, value in place.items()]
         carrier = benches[values].bench.carrier
-        points.append(
-            Point(
+        if (scene := scenes[carrier]) and moves and not campaign.turns_surface:
+            assert isinstance(position, float)
+            scene = moved_scene(scene, moves, position)
+        for repeat in range(1, sweep.repeats + 1):
+            yield Point(
                 values=place,
-                repeat=repeat + 1,
-                label=", ".join(words),
-                name=_name(position, benches[values].bench, repeat + 1),
+                repeat=repeat,
+                label=", ".join(words + [f"repeat {repeat}"] * (sweep.repeats > 1 or not words)),
+                name=_name(position, benches[values].bench, repeat, trains),
                 bench=benches[values],
-                seed=file.seed + repeat,
-                scene=scenes[carrier],
+                seed=file.seed + repeat - 1,
+                scene=scene,
                 calibration=min(calibrations, key=lambda f: abs(calibrations[f] - carrier), default=None),
             )
+
+
+def _mover(file: CampaignFile, turntable: bool) -> Mover | None:
+    positions = file.sweep.position
+    if file.reversed and not turntable:
+        raise InputError("reversed: it is for a turntable, and no position here is set by one; remove it")
+    if file.moves and not positions:
+        raise InputError("moves: nothing does, since there is no sweep.position; add that, or remove this")
+    if file.moves and (label := next((each for each in positions if isinstance(each, str)), None)):
+        raise InputError(f"sweep.position: {quoted(label)} is no angle of the {file.moves}; {_remedy(label)}")
+    return file.moves or ("surface" if turntable else None)
+
+
+def _remedy(label: str, otherwise: str = "correct it, or remove the key moves") -> str:
+    meant = range_spelling(label, "deg")
+    return f'for a range, write "{meant}"' if meant else otherwise
+
+
+def _slips(file: CampaignFile, moves: Mover | None) -> Iterator[str]:
+    """What can be run as it is written, and was hardly meant so."""
+    numbers = [position for position in file.sweep.position if isinstance(position, float)]
+    for label in file.sweep.position:
+        if isinstance(label, str) and (remedy := _remedy(label, "")):
+            yield f"sweep.position: {quoted(label)} is one position, set by the operator; {remedy}"
+    if moves and abs(furthest := max(numbers, key=abs)) > 360:
+        yield (
+            f"sweep.position: {furthest:g}° is more than a whole turn, which can wind up cables; "
+            f"the same direction is written {(furthest + 180) % 360 - 180:g}"
         )
-    if len({point.name for point in points}) < len(points):
-        raise InputError("sweep: two values differ only beyond their twelfth digit; keep one")
-    folder = _beside(path, file.folder or f"{path.stem}-results")
-    return Campaign(path, file.title or path.stem, folder, bench, file.seed, axes, turntable, tuple(points))
+    if file.patterns and not moves and len(numbers) == len(file.sweep.position) > 1:
+        yield 'if these positions are angles, add moves = "receiver" (or "surface") to get a beam pattern'
 
 
 def _bench(name: str, path: Path) -> BenchFile:
-    file = _beside(path, name)
+    file = beside(path, name)
     if name.lower() in BUILT_IN or not (file.suffix or file.exists()):
         return load_bench(name)
     return load_bench(file.absolute())
-
-
-def _beside(path: Path, name: str) -> Path:
-    return path.parent / Path(name.replace("\\", "/")).expanduser()
 
 
 def _uses_turntable(file: CampaignFile, bench: Bench) -> bool:
@@ -158,78 +241,9 @@ def _uses_turntable(file: CampaignFile, bench: Bench) -> bool:
     if not possible:
         raise InputError("positioner: the bench has no [turntable]; add one, or leave it to the operator")
     if labels:
-        raise InputError(
-            f"sweep.position: '{labels[0]}' is not an angle for the turntable. "
-            'Correct it, or add positioner = "operator"'
-        )
+        remedy = _remedy(labels[0], 'correct it, or add positioner = "operator"')
+        raise InputError(f"sweep.position: '{labels[0]}' is not an angle for the turntable; {remedy}")
     return True
-
-
-def _checked(bench: BenchFile, values: dict[str, Any]) -> BenchFile:
-    changed = bench.changed(_changes(bench.bench, values))
-    try:
-        planned_header(RunRequest(changed))
-        _build_drivers(changed.bench)
-    except ValueError as error:
-        where = ", ".join(describe(axis, value) for axis, value in values.items())
-        cause = str(error).removeprefix(f"{bench.source} with the options given: ")
-        raise InputError(f"at {where}: {cause}" if where else cause) from None
-    return changed
-
-
-def _build_drivers(bench: Bench) -> None:
-    """They have limits of their own. None is connected, so any well-formed address does for an emulator."""
-    addresses = bench.addresses
-    if bench.starts_emulators:
-        addresses = {"rx_network": "ip:127.0.0.1", "turntable": EMULATED}
-    build_devices(bench, addresses)
-
-
-def _changes(bench: Bench, values: dict[str, Any]) -> dict[str, Any]:
-    if "power" in values and not bench.vna:
-        raise InputError("sweep.power is for a VNA. A radio's level is sweep.tx_gain, in dB below its most")
-    if "tx_gain" in values and bench.vna:
-        raise InputError("sweep.tx_gain is for a radio. A VNA's level is sweep.power, in dBm")
-    keys = {
-        "carrier": "carrier",
-        "tx_gain": "radio.tx_gain",
-        "power": "vna.power",
-        "method": "training.method",
-        "uses": "training.uses",
-    }
-    changes = {keys[axis]: value for axis, value in values.items()}
-    if "uses" in values:
-        changes |= dict.fromkeys(("training.stage1_uses", "training.stage2_patterns"))
-    if values.get("method", "adaptive") != "adaptive":
-        changes["training.target_nmse"] = None
-    if values.get("carrier", bench.carrier) != bench.carrier:
-        changes |= _retuned(bench, values["carrier"])
-    return changes
-
-
-def _retuned(bench: Bench, carrier_hz: float) -> dict[str, float]:
-    """Converters' LO follows the carrier, so that the radio stays in its range and inside their filters."""
-    if bench.has_phaser:  # its driver sets the board's own LO
-        return {}
-    lo_hz = bench.generator.frequency if bench.generator else 0.0
-    fixed = bench.radio is not None and bench.radio.frequency is not None
-    if fixed and not (lo_hz and math.isclose(bench.radio_hz + lo_hz, bench.carrier)):
-        raise InputError(
-            "sweep.carrier: the bench fixes radio.frequency, and does not say how its converters reach the "
-            "carrier. Remove that key, or write a bench file for each carrier"
-        )
-    return {"generator.frequency": carrier_hz - bench.radio_hz} if lo_hz else {}
-
-
-def _scene(bench: BenchFile, at_carrier: BenchFile, seed: int) -> Scene | None:
-    """One room for all points. Where it is given in metres, its wavefronts follow the carrier."""
-    if not bench.bench.starts_emulators:
-        return None
-    room = scene_of(bench, seed)
-    if bench.bench.emulation.scene or not bench.bench.emulation.tx_position:
-        return room
-    placed = scene_of(at_carrier, seed)
-    return Scene(placed.hop("tx-irs") + placed.hop("irs-rx") + room.hop("tx-rx"))
 
 
 def _calibrations(files: list[Path], bench: BenchFile) -> dict[Path, float]:
@@ -238,7 +252,7 @@ def _calibrations(files: list[Path], bench: BenchFile) -> dict[Path, float]:
     return {file: read_calibration(file).carrier_hz for file in files or ([bench.beside(own)] if own else [])}
 
 
-def _name(position: float | str | None, bench: Bench, repeat: int) -> str:
+def _name(position: float | str | None, bench: Bench, repeat: int, trains: bool) -> str:
     if isinstance(position, str):  # with a digest, since two labels may have the same plain letters
         plain = "-".join(re.findall(r"[a-z0-9]+", position.lower()))[:40]
         position = f"{plain}-{hashlib.sha256(position.encode()).hexdigest()[:6]}".lstrip("-")
@@ -249,8 +263,8 @@ def _name(position: float | str | None, bench: Bench, repeat: int) -> str:
         describe("carrier", bench.carrier),
         bench.radio and describe("tx_gain", bench.radio.tx_gain),
         bench.vna and describe("power", bench.vna.power),
-        bench.training.method,
-        bench.training.uses and describe("uses", bench.training.uses),
+        bench.training.method if trains else "patterns",
+        trains and bench.training.uses and describe("uses", bench.training.uses),
         f"r{repeat}",
     )
     return "_".join(str(part).replace(" ", "") for part in parts if part)

@@ -6,11 +6,19 @@ from functools import partial
 from typing import cast
 
 from drivers.visa import Turntable
+from testbed.campaign.campaign_file import Mover
 from testbed.control import RunControl
 from testbed.events import Observer, Step
 from testbed.experiments.calibration import Operator
 from testbed.rig.rack import locked_rack, safe_rack
 from testbed.rig.station import Station
+
+_TASKS: dict[Mover | None, str] = {
+    None: "Set the position to {}",
+    "surface": "Turn the surface to {}°",
+    "receiver": "Put the receiver at an azimuth of {}°",
+    "transmitter": "Put the transmitter at an azimuth of {}°",
+}
 
 
 def turn(station: Station, angle: float, observer: Observer, control: RunControl) -> None:
@@ -20,10 +28,10 @@ def turn(station: Station, angle: float, observer: Observer, control: RunControl
         rack.attempt(partial(cast(Turntable, rack.devices["turntable"]).turn, angle))
 
 
-def ask(position: float | str, operator: Operator, observer: Observer) -> None:
+def ask(position: float | str, operator: Operator, observer: Observer, moves: Mover | None = None) -> None:
     observer(Step("waiting for the operator"))
     operator(
-        f"RF is off. Set the position to {position if isinstance(position, str) else f'{position:.12g}'}"
+        f"RF is off. {_TASKS[moves].format(position if isinstance(position, str) else f'{position:.12g}')}"
     )
 
 

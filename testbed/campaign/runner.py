@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from calibration import format_calibration
@@ -11,24 +11,30 @@ from drivers import DeviceError
 from testbed.campaign import folder, positions
 from testbed.campaign.events import CampaignEvent, CampaignObserver, PointFinished, PointStarted
 from testbed.campaign.points import Campaign, Point, describe
-from testbed.campaign.table import PLOT, TABLE, error_of, point_row, write_table
+from testbed.campaign.readings import readings_of
+from testbed.campaign.results import write_results
+from testbed.campaign.table import TABLE, error_of, point_row, write_table
 from testbed.control import RunControl
 from testbed.engine.starting import RunRequest
 from testbed.errors import CheckError
-from testbed.events import Notice, RfChanged, Step
+from testbed.events import Notice, RfChanged
 from testbed.experiments.calibration import Operator, calibrate
-from testbed.experiments.runs import resume, run
+from testbed.experiments.runs import measure_patterns, resume, run
 from testbed.files.outputs import write_text
 from testbed.results.outcome import Outcome
 from testbed.results.summary import Summary
 from testbed.rig.station import Station, missing_libiio, open_station
+from testbed.signals.records import Kind
 
 _TUNING = ("carrier", "generator.frequency")
 
 
 @dataclass(frozen=True, eq=False)
 class CampaignResult:
-    """`rows` are the table's, one for each point. `error` says why it is not complete, and what to do."""
+    """`rows` are the table's, one for each point. `error` says why it is not complete, and what to do.
+
+    Held patterns also give a table of `readings`, perhaps a `polar` plot, and the `peaks` of their curves.
+    """
 
     status: str
     rows: list[Summary]
@@ -36,6 +42,9 @@ class CampaignResult:
     plot: Path | None
     error: str | None = None
     interrupted: bool = False
+    readings: Path | None = None
+    polar: Path | None = None
+    peaks: list[Summary] = field(default_factory=list)
 
     @property
     def exit_code(self) -> int:
@@ -90,9 +99,10 @@ class _Sitting:
         self._campaign, self._observer, self._control, self._operator = campaign, observer, control, operator
         self._position: float | str | None = None
         self._rf_unknown = False
-        self._stored = list(
-            zip(campaign.points, folder.stored_summaries(campaign, self._observe), strict=True)
-        )
+        for notice in campaign.notices:
+            self._observe(notice)
+        self._summaries = folder.stored_summaries(campaign, self._observe)
+        self._stored = list(zip(campaign.points, self._summaries, strict=True))
         self._rows = [point_row(campaign, point, summary) for point, summary in self._stored]
         self._carriers_begun = {point.bench.bench.carrier for point, summary in self._stored if summary}
 
@@ -113,7 +123,10 @@ class _Sitting:
             self._move_to(point)
             outcome = self._measure(point)
             summary = outcome.summary | {"error": error_of(outcome.summary)}
+            if campaign.held and outcome.analysis:
+                summary["readings"] = readings_of(campaign.held, outcome.analysis.measurements[Kind.TRAINING])
             with self._control.shielded():
+                self._summaries[index] = summary
                 self._rows[index] = point_row(campaign, point, summary)
                 write_table(campaign, self._rows)
                 self._observe(PointFinished(index, total, point.label, summary))
@@ -124,15 +137,11 @@ class _Sitting:
     def conclude(self, cause: str | None, interrupted: bool) -> CampaignResult:
         campaign, rows = self._campaign, self._rows
         write_table(campaign, rows)
-        plot = None
-        if any(row["verdict"] for row in rows):
-            from testbed.campaign.plot import write_plot
-
-            self._observe(Step("plotting"))
-            write_plot(campaign, rows, plot := campaign.folder / PLOT)
+        written = write_results(campaign, rows, self._summaries, self._observe)
         left = sum(row["status"] != "complete" for row in rows)
         interrupted = interrupted or (self._control.aborted and cause is not None)
         again = f"irs-testbed campaign {shlex.quote(str(campaign.path))}"
+        again += f" --out {shlex.quote(str(campaign.folder))}" * campaign.folder_was_given
         if cause:
             error = f"{cause.rstrip('.')}. {len(rows) - left} of {len(rows)} points are complete. "
             error += f"Continue with: {again}"
@@ -141,7 +150,10 @@ class _Sitting:
                 f"{left} of {len(rows)} points failed a check. Try those again with: {again}" if left else ""
             )
         status = "partial" if interrupted else "failed" if error else "complete"
-        return CampaignResult(status, rows, campaign.folder / TABLE, plot, error or None, interrupted)
+        table = campaign.folder / TABLE
+        return CampaignResult(
+            status, rows, table, error=error or None, interrupted=interrupted, **vars(written)
+        )
 
     def _observe(self, event: CampaignEvent) -> None:
         self._rf_unknown |= event == RfChanged("unknown")
@@ -158,14 +170,15 @@ class _Sitting:
                 self._turn(point, station)
         if not self._campaign.turntable:
             assert self._operator is not None
-            positions.ask(point.position, self._operator, self._observe)
+            positions.ask(point.position, self._operator, self._observe, self._campaign.moves)
             self._control.stop_if_aborted()
         self._position = point.position
 
     def _turn(self, point: Point, station: Station) -> None:
         if self._campaign.turntable:
             assert isinstance(point.position, float)
-            positions.turn(station, point.position, self._observe, self._control)
+            angle = 0.0 - point.position if self._campaign.reversed else point.position
+            positions.turn(station, angle, self._observe, self._control)
 
     def _measure(self, point: Point) -> Outcome:
         path = self._campaign.capture_of(point)
@@ -185,8 +198,11 @@ class _Sitting:
             point.calibration or self._made_calibration(point),
             labels=folder.labels_of(self._campaign, point),
         )
-        if point.bench.bench.starts_emulators:  # each run has a turntable of its own, which starts at zero
+        # Each emulated run has a turntable of its own, which starts at zero. Other moves are in the scene.
+        if point.bench.bench.starts_emulators and self._campaign.turns_surface:
             request = replace(request, prepare=lambda station: self._turn(point, station))
+        if held := self._campaign.held:
+            return measure_patterns(request, held.listed, self._observe, self._control)
         return run(request, self._observe, self._control)
 
     def _made_calibration(self, point: Point) -> Path | None:

@@ -11,7 +11,10 @@ from testbed.results.summary import Summary
 
 TABLE = "summary.csv"
 PLOT = "summary.png"
+POLAR = "polar.png"
+READINGS = "readings.csv"
 
+_OF_ANY_RUN = ("backend", "channel_uses", "phase_error_deg")
 _RESULTS = (
     "backend",
     "channel_uses",
@@ -27,26 +30,40 @@ _RESULTS = (
 )
 
 
-def point_row(campaign: Campaign, point: Point, summary: Summary | None) -> Summary:
-    bench, found = point.bench.bench, summary or {}
-    strongest = found["paths"][0] if found.get("paths") else None
+def settings_of(point: Point) -> Summary:
+    bench = point.bench.bench
     return {
         **({} if point.position is None else {"position": point.position}),
         "carrier_hz": round(bench.carrier),
         **({"tx_gain_db": bench.radio.tx_gain} if bench.radio else {}),
         **({"power_dbm": bench.vna.power} if bench.vna else {}),
-        "method": bench.training.method,
-        "uses": bench.training.uses,
+    }
+
+
+def point_row(campaign: Campaign, point: Point, summary: Summary | None) -> Summary:
+    """A point of held patterns has no estimate, and its readings have a table of their own."""
+    training, found = point.bench.bench.training, summary or {}
+    return {
+        **settings_of(point),
+        **({} if campaign.held else {"method": training.method, "uses": training.uses}),
         "repeat": point.repeat,
         "seed": point.seed,
         "status": found.get("status", "waiting"),
+        **({name: found.get(name) for name in _OF_ANY_RUN} if campaign.held else _estimate(found)),
+        "capture": campaign.capture_of(point).name if found.get("capture") else None,
+        "warnings": "; ".join(found.get("warnings", ())) or None,
+        "error": error_of(found),
+    }
+
+
+def _estimate(found: Summary) -> Summary:
+    strongest = found["paths"][0] if found.get("paths") else None
+    return {
         **{name: found.get(name) for name in _RESULTS},
         "path_gain_db": strongest and strongest["gain_db"],
         "difference_u": strongest and strongest["difference"][0],
         "difference_v": strongest and strongest["difference"][1],
-        "capture": campaign.capture_of(point).name if found.get("capture") else None,
-        "warnings": "; ".join(found.get("warnings", ())) or None,
-        "error": error_of(found),
+        "validation_rms_db": found.get("validation_rms_db"),
     }
 
 

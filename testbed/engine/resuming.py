@@ -33,6 +33,7 @@ from testbed.signals.tracking import Record, align
 _RECHECKS = 6
 _LEAST_TOLERANCE = 0.02  # of a response's amplitude
 _MAY_DIFFER = ("address", "control", "faults", "timeout", "name", "limits", "visa_library", "calibration")
+_ONLY_DESCRIBE = ("source", "to")  # where the antennas stand may be written down later
 _NEW_RUN = "Put it back as it was, or start a new run"
 
 
@@ -150,7 +151,7 @@ def bench_differences(then: Bench, now: Bench) -> list[str]:
 
 def _differences(then: Any, now: Any, key: str = "") -> list[str]:
     if isinstance(then, dict) and isinstance(now, dict):
-        names = sorted((then.keys() | now.keys()) - set(_MAY_DIFFER))
+        names = sorted((then.keys() | now.keys()) - {*_MAY_DIFFER, *_ONLY_DESCRIBE})
         return [
             found for name in names for found in _differences(then.get(name), now.get(name), f"{key}.{name}")
         ]

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("campaign", type=Path, metavar="FILE.toml", help="run it again to continue it")
-    parser.add_argument("--dry-run", action="store_true", help="check and list the points, and measure none")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="its folder (default: as the file says)")
+    options.add_dry_run(parser, "check and list the points, and measure none")
     options.add_json(parser)
 
 
@@ -27,8 +28,11 @@ def execute(args: argparse.Namespace) -> int:
     from testbed.cli.terminal.progress import showing_progress
     from testbed.errors import printable
 
-    campaign = load_campaign(args.campaign)
+    campaign = load_campaign(args.campaign, args.out)
     if args.dry_run:
+        with showing_progress(live=False) as observer:
+            for notice in campaign.notices:
+                observer(notice)
         _print_points(campaign, args.json)
         return 0
     # A live bar would draw over the operator's prompt.
@@ -65,30 +69,56 @@ def _print_points(campaign: Campaign, as_json: bool) -> None:
     from testbed.cli.terminal.results import print_table
 
     points = [{"label": point.label, "capture": campaign.capture_of(point).name} for point in campaign.points]
+    names = campaign.held.names if campaign.held else ()
     if as_json:
-        print(json.dumps({"folder": str(campaign.folder), "points": points}))
-    else:
-        rows = [(number, *point.values()) for number, point in enumerate(points, 1)]
-        print_table([("", "point", "capture"), *rows], "><<")
+        warnings = [notice.text for notice in campaign.notices if notice.warning]
+        listing = {"folder": str(campaign.folder), "points": points, "patterns": names, "warnings": warnings}
+        print(json.dumps(listing))
+        return
+    rows = [(number, *point.values()) for number, point in enumerate(points, 1)]
+    print_table([("", "point", "capture"), *rows], "><<")
+    if names:
+        print()
+        print_table([("", "pattern, at each point"), *enumerate(names, 1)], "><")
 
 
 def _print_result(campaign: Campaign, result: CampaignResult, as_json: bool) -> None:
-    from testbed.cli.terminal.results import print_table
     from testbed.errors import printable
-    from testbed.results.wording import in_db
 
-    paths = {"folder": campaign.folder, "table": result.table, "plot": result.plot}
+    paths = {name: getattr(result, name) for name in ("table", "readings", "plot", "polar")}
+    paths = {"folder": campaign.folder, **paths}
     if as_json:
         files = {name: path and str(path) for name, path in paths.items()}
-        print(json.dumps({"status": result.status, **files, "points": result.rows, "error": result.error}))
+        found = {"points": result.rows, "peaks": result.peaks, "error": result.error}
+        print(json.dumps({"status": result.status, **files, **found}))
         return
+    (_print_peaks if campaign.held else _print_figures)(campaign, result)
+    print()
+    for name, path in paths.items():
+        if path:
+            print(f"{name.capitalize()}: {printable(path)}")
+
+
+def _print_figures(campaign: Campaign, result: CampaignResult) -> None:
+    from testbed.cli.terminal.results import print_table
+    from testbed.results.wording import in_db
+
     figures = ("nmse_db", "validation_nmse_db", "beamforming_gain_db")
     rows = [
         (point.label, row["status"], row["verdict"] or "-", *(in_db(row[key]) for key in figures))
         for point, row in zip(campaign.points, result.rows, strict=True)
     ]
     print_table([("point", "status", "fit", "NMSE", "fresh probes", "gain"), *rows], "<<<>>>")
-    print()
-    for name, path in paths.items():
-        if path:
-            print(f"{name.capitalize()}: {printable(path)}")
+
+
+def _print_peaks(campaign: Campaign, result: CampaignResult) -> None:
+    from testbed.campaign.readings import peak_rows
+    from testbed.cli.terminal.results import print_table
+
+    assert campaign.held is not None
+    complete, count = sum(row["status"] == "complete" for row in result.rows), len(campaign.held.names)
+    print(f"{count} pattern{'s' * (count > 1)} measured at {complete} of {len(result.rows)} points")
+    if result.peaks:
+        level = "power" if campaign.held.opposites is None else "switched power"
+        print()
+        print_table([("pattern", "peak at", "predicted", level), *peak_rows(result.peaks)], "<>>>")

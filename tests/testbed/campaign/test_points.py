@@ -105,7 +105,7 @@ def test_a_newer_format_is_refused(campaign_of):
 
 def test_a_dry_run_of_the_manuals_example_lists_its_points_and_writes_nothing(tmp_path, capsys):
     manual = (Path(__file__).parents[3] / "docs/campaigns.md").read_text(encoding="utf-8")
-    (file := tmp_path / "angles.toml").write_text(re.search("```toml\n(.*?)```", manual, re.S)[1], "utf-8")
+    (file := tmp_path / "angles.toml").write_text(re.findall("```toml\n(.*?)```", manual, re.S)[1], "utf-8")
     assert main(["campaign", str(file), "--dry-run", "--json"]) == 0
     assert len(json.loads(capsys.readouterr().out)["points"]) == 20
     assert list(tmp_path.iterdir()) == [file]

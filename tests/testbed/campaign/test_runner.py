@@ -5,13 +5,15 @@ import math
 import signal
 import subprocess
 import sys
+import tarfile
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from drivers.visa import Vna
 from sims.devices.faults import Faults
-from testbed.campaign import PointFinished, PointStarted, run_campaign
+from testbed.campaign import PointFinished, PointStarted, load_campaign, run_campaign
 from testbed.campaign.folder import stored_summaries
 from testbed.capture.reader import read_capture
 from testbed.cli import main
@@ -37,6 +39,13 @@ def observe(event):
         os.kill(os.getpid(), signal.SIGKILL)
 
 run_campaign(load_campaign(sys.argv[1]), observe)
+"""
+OWN_METHOD = """
+import numpy as np
+from estimators import register_method
+from estimators.checks import fresh_probes
+
+register_method("scatter", lambda system, plan: fresh_probes(system, plan.uses, np.random.default_rng(0)))
 """
 
 
@@ -216,3 +225,31 @@ def test_an_emulated_bench_calibrates_once_for_each_carrier(campaign_of):
     assert events[-1] == Notice(
         "the calibration has changed; 2 earlier captures keep their own", warning=True
     )
+
+
+def test_a_released_campaigns_folder_continues(tmp_path):
+    with tarfile.open(Path(__file__).with_name("campaign-v1.tar.xz")) as sample:
+        sample.extractall(tmp_path, filter="data")
+    campaign, events = load_campaign(tmp_path / "angles.toml"), []
+    first = campaign.capture_of(campaign.points[0]).read_bytes()
+    result = run_campaign(campaign, events.append)
+    assert [row["status"] for row in result.rows] == ["complete"] * 3
+    assert [event.index for event in of_type(PointStarted, events)] == [1, 2]
+    assert Notice("resumed after 10 channel uses") in events
+    assert result.rows[0]["nmse_db"] == pytest.approx(-40.5987, abs=1e-4)
+    assert campaign.capture_of(campaign.points[0]).read_bytes() == first
+
+
+def test_searches_and_a_users_own_method_run_into_the_folder_that_is_given(campaign_of, tmp_path, capsys):
+    (tmp_path / "mine.py").write_text(OWN_METHOD)
+    campaign, out = campaign_of('method = ["Greedy", "mine.py"]'), tmp_path / "new" / "here"
+    assert main(["campaign", str(campaign.path), "--out", str(out), "--json"]) == 0
+    search, own = json.loads(capsys.readouterr().out)["points"]
+    assert (search["method"], search["nmse_db"], search["uses"]) == ("greedy", None, None)
+    assert search["beamforming_gain_db"] > 6
+    assert (own["method"], own["channel_uses"], own["verdict"]) == ("scatter", 24, "ok")
+    assert (len(list(out.glob("*.h5"))), campaign.folder.exists()) == (2, False)
+
+    control = RunControl()
+    stopped = run_campaign(load_campaign(campaign.path, tmp_path / "b"), at_probe(1, control.abort), control)
+    assert stopped.error.endswith(f"--out {tmp_path / 'b'}")
