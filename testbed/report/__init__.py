@@ -1,4 +1,4 @@
-"""A capture as one self-contained HTML page, with its figures also as PDF or SVG."""
+"""A capture as one self-contained HTML page, with its figures also as PDF, SVG or PNG."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from testbed.files.figures import journal_style
 from testbed.files.outputs import check_output, drafted, write_text
 from testbed.report import channel_figures, pattern_figures, signal_figures
-from testbed.report.findings import examine
+from testbed.report.findings import Findings, examine
 from testbed.report.page import page
 
 __all__ = ["write_report"]
@@ -27,7 +27,7 @@ _FIGURES = {
     "trace": signal_figures.trace,
     "drift": signal_figures.drift,
 }
-_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 
 
 def write_report(
@@ -38,38 +38,51 @@ def write_report(
     figures: str | Path | None = None,
     figure_format: str = "pdf",
     overwrite: bool = False,
+    calibration: str | Path | None = None,
 ) -> list[Path]:
     """Estimate again from the raw data, and write the page. Returns the files written, the page first.
 
-    `figures` is a folder, which also gets each figure as a file of its own.
+    `figures` is a folder, which also gets each figure as a file of its own. `calibration` is a file that
+    takes the place of the run's.
     """
-    out, folder = Path(out), None if figures is None else Path(figures)
+    folder, file = (None if each is None else Path(each) for each in (figures, calibration))
+    return report_on(Path(capture_path), Path(out), method, file, folder, figure_format, overwrite)[1]
+
+
+def report_on(
+    capture: Path,
+    out: Path,
+    method: str | None,
+    calibration: Path | None,
+    folder: Path | None,
+    figure_format: str,
+    overwrite: bool,
+) -> tuple[Findings, list[Path]]:
+    """`write_report`, for a caller that also wants what the page says."""
     if out.suffix.lower() not in (".html", ".htm"):
         raise ValueError(
-            f"{out}: a report's name must end in .html. For PDF or SVG figures, add --figures DIR"
+            f"{out}: a report's name must end in .html. For PDF, SVG or PNG figures, add --figures DIR"
         )
     if figure_format not in _UNDATED:
-        raise ValueError(f"figures are written as pdf or svg, not {figure_format!r}")
+        raise ValueError(f"figures are written as pdf, svg or png, not {figure_format!r}")
     if folder and folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file. Give the name of a folder for the figures")
-    check_output(out, overwrite)
-    findings = examine(capture_path, method)
-    if out.exists() and out.samefile(findings.capture.path):
-        raise ValueError(f"{out} is the capture itself. Choose another name")
+    check_output(out, overwrite, [capture, calibration])
+    findings = examine(capture, method, calibration)
 
     with journal_style():
         plates = {name: plate for name, draw in _FIGURES.items() if (plate := draw(findings))}
         files = {name: folder / f"{name}.{figure_format}" for name in plates} if folder else {}
         for file in files.values():
             file.parent.mkdir(parents=True, exist_ok=True)
-            check_output(file, overwrite)
+            check_output(file, overwrite, [capture, calibration])
         with matplotlib.rc_context({"svg.fonttype": "path"}):  # the reader may lack the font
             images = {name: (_rendered(plate.figure, "svg"), plate.caption) for name, plate in plates.items()}
         for name, file in files.items():
             with drafted(file) as draft:
                 draft.write_bytes(_rendered(plates[name].figure, figure_format))
     write_text(out, page(findings, images))
-    return [out, *files.values()]
+    return findings, [out, *files.values()]
 
 
 def _rendered(figure: Figure, kind: str) -> bytes:

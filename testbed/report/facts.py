@@ -7,10 +7,14 @@ import math
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
+import numpy as np
+
 from estimators import Array, Network
+from estimators.checks import decibels
+from testbed.bench.pattern_files import pattern_as_csv, pattern_as_hex
 from testbed.bench.schema import Bench
+from testbed.bench.surface import surface_bench
 from testbed.capture.provenance import software_versions
-from testbed.capture.schema import FORMAT_VERSION
 from testbed.report.findings import Findings
 from testbed.report.plates import KINDS
 from testbed.signals.records import Kind
@@ -37,6 +41,14 @@ def bench_rows(findings: Findings) -> Rows:
     states = "any phase" if system.states is None else f"{len(system.states)} states"
     lumped = ", switched in rows or columns" if system.irs_lumped else ""
     yield "Surface", f"{_grid(system.irs, 'elements')}, {states}{lumped}"
+    yield "Readings", "amplitude and phase" if system.coherent else "power alone"
+    for name, end in (("TX", bench.irs.source), ("RX", bench.irs.to)) if bench else ():
+        if end:
+            reach = "" if end.range_m is None else f", {end.range_m:g} m away"
+            yield (
+                f"{name} from the surface",
+                f"azimuth {end.azimuth_deg:g}°, elevation {end.elevation_deg:g}°{reach}",
+            )
     if bench and header.backend != "direct":
         yield from _link_rows(findings, bench)
         yield "Settling time", f"{header.dwell_ms:g} ms"
@@ -45,8 +57,10 @@ def bench_rows(findings: Findings) -> Rows:
         yield "Emulated noise", f"{bench.emulation.pnr:g} dB PNR, at the bench file's own level"
     paths = "{} × {} paths assumed".format(*plan.paths) if plan.paths else "path counts found from the data"
     static = "with" if system.static_path else "no"
-    yield "Model", f"{paths}; {static} static path"
-    if bench:
+    if findings.summary["verdict"] and not findings.is_search:
+        terms = [name for name in findings.summary["terms"] if name != "paths"]
+        yield "Model", "; ".join([paths, f"{static} static path", *terms])
+    if bench and findings.is_sounding:
         yield "Training", f"{plan.method}, seed {plan.seed}"
     counts = {kind: findings.capture.kinds.count(kind) for kind in Kind}
     yield (
@@ -59,20 +73,43 @@ def provenance_rows(findings: Findings) -> Rows:
     capture, header = findings.capture, findings.capture.header
     with capture.path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
-    yield (
-        "Capture",
-        f"{capture.path.name}, {capture.path.stat().st_size / 1e6:.1f} MB, format {FORMAT_VERSION}",
-    )
+    yield "Capture", f"{capture.path.name}, {capture.path.stat().st_size / 1e6:.1f} MB"
     yield "SHA-256", digest
     yield "Created", moment(header.created)
     if header.bench:
         yield "Bench", header.bench.source + (" (built in)" if header.bench.is_built_in else "")
         if changes := [f"{key} = {_plain(value)}" for key, value in header.bench.changes.items()]:
             yield "Changes to it", ", ".join(changes)
-    yield from ((str(name), _plain(value)) for name, value in header.labels.items() if value is not None)
+    labels = {name: value for name, value in header.labels.items() if name != "pattern_labels"}
+    yield from ((str(name), _plain(value)) for name, value in labels.items() if value is not None)
+    if findings.calibration_file:
+        yield "Calibration", f"{findings.calibration_file.name}, in place of the run's own"
     if header.software:
         yield "Recorded with", ", ".join(f"{name} {number}" for name, number in header.software.items())
     yield "Report", f"estimated again from the capture by irs-testbed {software_versions()['irs-testbed']}"
+
+
+def pattern_text(findings: Findings) -> str | None:
+    """The designed pattern as its boards take it: in hex where they have two states."""
+    header, states = findings.capture.header, findings.analysis.pattern
+    bench = findings.bench or (
+        header.surface and surface_bench(header.surface, header.labels.get("carrier_hz"))
+    )
+    if states is None or not bench:
+        return None
+    return (pattern_as_hex if len(header.system.irs_states or ()) == 2 else pattern_as_csv)(states, bench)
+
+
+def reading_rows(findings: Findings) -> list[tuple[str, ...]]:
+    """For each pattern that was measured: its number or label, its power, and its phase if it has one."""
+    system, labels = findings.analysis.system, findings.capture.header.labels.get("pattern_labels") or ()
+    rows: list[tuple[str, ...]] = []
+    for index, each in enumerate(findings.analysis.measurements[Kind.TRAINING]):
+        phases = ", ".join(f"{phase:z.1f}°" for phase in np.angle(each.observation, deg=True))
+        powers = ", ".join(f"{decibels(power):z.2f}" for power in findings.powers(each.observation))
+        name = str(labels[index] if index < len(labels) else index + 1)
+        rows.append((name, powers, phases) if system.coherent else (name, powers))
+    return rows
 
 
 def _link_rows(findings: Findings, bench: Bench) -> Rows:
@@ -86,7 +123,8 @@ def _link_rows(findings: Findings, bench: Bench) -> Rows:
         if shot := findings.shots.get(Kind.TRAINING):
             yield "Gains", f"TX {shot.tx_gain_db:g} dB, RX {shot.rx_gain_db:g} dB"
     if generator := bench.generator:
-        yield "Converters' LO", f"{generator.frequency / 1e9:.9g} GHz, {generator.power:g} dBm"
+        role = "Converters' LO" if bench.radio or bench.vna else "Generator"
+        yield role, f"{generator.frequency / 1e9:.9g} GHz, {generator.power:g} dBm"
 
 
 def _side(array: Array, chains: int, network: Network) -> str:

@@ -7,11 +7,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path as FilePath
 
+import numpy as np
+
 from estimators import Measurement, Path
+from estimators.arrays import Complex, Real
 from sims.studies.direct import true_paths
 from testbed.bench.schema import Bench
 from testbed.capture.reader import Capture, read_capture
 from testbed.errors import CheckError
+from testbed.files.calibrations import read_calibration
 from testbed.results.analysis import Analysis, analyse_capture, unestimated
 from testbed.results.summary import Summary, summarise
 from testbed.results.truth import embedded_scene
@@ -28,6 +32,7 @@ class Findings:
     summary: Summary
     shots: dict[Kind, Shot]
     backoffs: int
+    calibration_file: FilePath | None = None
 
     @property
     def bench(self) -> Bench | None:
@@ -37,6 +42,18 @@ class Findings:
     @property
     def paths(self) -> tuple[Path, ...]:
         return self.analysis.estimate.paths if self.analysis.estimate else ()
+
+    @property
+    def is_sounding(self) -> bool:
+        return self.capture.header.experiment == "sounding"
+
+    @property
+    def is_search(self) -> bool:
+        return self.analysis.estimate is not None and self.analysis.estimate.channel is None
+
+    def powers(self, observation: Complex) -> Real:
+        """Of each RX beam. Where there is no phase, they are what was observed."""
+        return np.abs(observation) ** 2 if self.analysis.system.coherent else observation.real
 
     @cached_property
     def true_paths(self) -> tuple[Path, ...]:
@@ -55,18 +72,20 @@ def coherence_of(findings: Findings) -> str:
     return f"phase held to {error:.2f}° rms" if error else "no drift showed above the noise"
 
 
-def examine(path: str | FilePath, method: str | None) -> Findings:
+def examine(path: str | FilePath, method: str | None, calibration_file: FilePath | None = None) -> Findings:
     """A capture that gives no estimate is examined too: its signals may show why."""
     capture = read_capture(path)
+    calibration = read_calibration(calibration_file) if calibration_file else None
     try:
-        analysis = analyse_capture(capture, method)
+        analysis = analyse_capture(capture, method, calibration)
     except CheckError as error:
-        analysis = replace(unestimated(capture), problem=str(error))
+        analysis = replace(unestimated(capture, calibration), problem=str(error))
     summary, stored = summarise(capture.status, analysis, capture.path), capture.result or {}
     # The run's warnings about the bench still hold. Those about its estimate have just been made again.
     logged = tuple(text for _, text in capture.events)
-    summary["warnings"][:0] = [text for text in stored.get("warnings", ()) if text.startswith(logged)]
-    summary["error"] = stored.get("error")
+    earlier = [text for text in stored.get("warnings", ()) if text.startswith(logged)]
+    summary["warnings"] = list(dict.fromkeys(earlier + summary["warnings"]))
+    summary["error"] = stored.get("error") or summary["error"]
 
     strongest: dict[Kind, tuple[float, Shot]] = {}
     backoffs = 0
@@ -75,6 +94,5 @@ def examine(path: str | FilePath, method: str | None) -> Findings:
         backoffs += row.shot.backoff > 0 and row.kind is Kind.TRAINING
         if row.kind not in strongest or record.reading.power > strongest[row.kind][0]:
             strongest[row.kind] = record.reading.power, row.shot
-    return Findings(
-        capture, analysis, summary, {kind: shot for kind, (_, shot) in strongest.items()}, backoffs
-    )
+    shots = {kind: shot for kind, (_, shot) in strongest.items()}
+    return Findings(capture, analysis, summary, shots, backoffs, calibration_file)

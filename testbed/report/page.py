@@ -5,15 +5,15 @@ from __future__ import annotations
 import base64
 import html
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
 from testbed.errors import printable
 from testbed.report.checks import Check, calibration_checks, checks_of
-from testbed.report.facts import bench_rows, carrier_of, moment, provenance_rows
+from testbed.report.facts import bench_rows, carrier_of, moment, pattern_text, provenance_rows, reading_rows
 from testbed.report.findings import Findings
-from testbed.results.wording import PATH_COLUMNS, path_rows, result_rows
+from testbed.results.wording import PATH_COLUMNS, PATH_LEGEND, ambiguity_note, path_rows, result_rows
 
 Images = Mapping[str, tuple[bytes, str]]  # each figure's SVG and caption, by name
 
@@ -24,7 +24,9 @@ _ORIGINS = {
     "direct": "The scene was simulated and evaluated directly, with ideal devices: no hardware was measured.",
 }
 _BACKENDS = {"hardware": "measured on hardware", "emulated": "emulated", "direct": "simulated"}
-_MOST_PATHS = 16
+_KINDS = {"sounding": "IRS channel sounding", "patterns": "IRS patterns", "script": "IRS experiment"}
+_OPEN_ROWS = 16  # of a table; the rest are folded away
+_MOST_READINGS = 1024
 _PIXELS_PER_POINT = 1.62
 
 
@@ -37,12 +39,13 @@ def page(findings: Findings, images: Images) -> str:
     sections = {
         "Result": _result(findings),
         "Checks": _checks(findings),
+        "Readings": "" if findings.is_sounding else _readings(findings),
         "Predicted against measured": figures("validation"),
         "Paths": _paths(findings) + figures("paths"),
         "Spectra": figures("spectra"),
-        "Patterns": figures("patterns", "sampling"),
+        "Patterns": figures("patterns") + _pattern(findings) + figures("sampling"),
         "IQ quality" if "iq" in images else "Signal quality": figures("levels", "iq", "trace"),
-        "Phase drift": figures("drift"),
+        "Phase drift" if findings.summary["coherent"] else "Level drift": figures("drift"),
         "Bench": _facts(bench_rows(findings)) + _devices(findings),
         "Events": _events(findings),
         "Provenance": _facts(provenance_rows(findings)) + _files(findings),
@@ -54,18 +57,19 @@ def page(findings: Findings, images: Images) -> str:
         for title, body in present.items()
     )
     title = _text(findings.bench.name if findings.bench else findings.capture.path.stem)
+    kind = _KINDS[findings.capture.header.experiment]
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>{title}: IRS channel sounding</title>
+<title>{title}: {kind}</title>
 <style>
 {Path(__file__).with_name("page.css").read_text(encoding="utf-8")}</style>
 </head>
 <body>
-<header><p class="kind">IRS channel sounding</p><h1>{title}</h1>
+<header><p class="kind">{kind}</p><h1>{title}</h1>
 <p class="lead">{_text(_lead(findings))}</p>
 {_notices(findings)}<nav>{links}</nav></header>
 {body}
@@ -78,8 +82,9 @@ def _lead(findings: Findings) -> str:
     summary, header = findings.summary, findings.capture.header
     parts = (
         carrier_of(findings),
-        f"method {summary['method']}",
+        (findings.is_sounding or summary["verdict"]) and f"method {summary['method']}",
         f"{summary['channel_uses']} channel uses",
+        None if summary["coherent"] else "power alone",
         _BACKENDS[header.backend] if findings.bench else "imported data",
         moment(header.created),
     )
@@ -95,12 +100,13 @@ def _notices(findings: Findings) -> str:
         )
     if error := summary["error"]:
         notices.append(("fail", f"The run failed: {error}" if summary["status"] == "failed" else error))
-    if findings.bench and summary["method"] != header.plan.method:
+    if findings.bench and findings.is_sounding and summary["method"] != header.plan.method:
         text = f"The run used {header.plan.method}, which chose the probes and any designed pattern."
         notices.append(("note", f"{text} This report estimates with {summary['method']}."))
-    warnings = [
-        text for text in summary["warnings"] if text.removeprefix("no estimate: ") not in (error or "")
-    ]
+    if findings.calibration_file:
+        notices.append(("note", f"This report applies the calibration {findings.calibration_file.name}."))
+    said = error or ("" if findings.is_sounding else findings.analysis.problem or "")
+    warnings = [text for text in summary["warnings"] if text.removeprefix("no estimate: ") not in said]
     notices += [("warn", f"Warning: {text}") for text in warnings]
     return "".join(f'<p class="notice {kind}">{_text(text)}</p>\n' for kind, text in notices)
 
@@ -110,12 +116,40 @@ def _result(findings: Findings) -> str:
         f"<div><dt>{_text(name)}</dt><dd><strong>{_number(value)}</strong>{_number(note)}</dd></div>\n"
         for name, value, note in result_rows(findings.summary)
     )
-    if not cards:
-        return "<p>There is no estimate.</p>"
+    if not findings.summary["verdict"]:
+        cause = None if findings.is_sounding else findings.analysis.problem
+        return f"<p>There is no estimate{_text(f': {cause}') if cause else ''}.</p>"
+    return f'<dl class="cards">{cards}</dl><p class="aside">{_text(" ".join(_meanings(findings)))}</p>'
+
+
+def _meanings(findings: Findings) -> Iterator[str]:
+    summary = findings.summary
+    if findings.is_search:
+        yield "This method searches for a pattern and estimates no channel, so it has no NMSE and no paths."
+    else:
+        yield "NMSE is the power of the error over that of the part of the channel that the surface switches."
+    name = "A null's depth" if summary["objective"] == "null" else "Beamforming gain"
+    yield f"{name} is the designed pattern's power over the mean of random patterns, under the same beams."
+    if summary["terms"].keys() - {"paths"}:
+        yield "The data called for more than plane waves, and each term's share is of the model's power."
+    if note := ambiguity_note(summary):
+        yield note
+
+
+def _readings(findings: Findings) -> str:
+    rows = [list(map(_text, row)) for row in reading_rows(findings)]
+    if not rows:
+        return ""
+    rest = f"<p>Export the capture as CSV for all {len(rows):,}.</p>" * (len(rows) > _MOST_READINGS)
+    head = ("pattern", "power (dB)", "phase")[: len(rows[0])]
+    return _long_table(head, rows[:_MOST_READINGS], "more readings") + rest
+
+
+def _pattern(findings: Findings) -> str:
+    if not (text := pattern_text(findings)):
+        return ""
     return (
-        f'<dl class="cards">{cards}</dl><p class="aside">NMSE is the power of the error over that of the '
-        "part of the channel that the surface switches. Beamforming gain is the power received with the "
-        "designed pattern over the mean of random patterns, under the same beams.</p>"
+        f"<p>The designed pattern in the board's own order, as <code>steer</code> takes it:</p>{_pre(text)}"
     )
 
 
@@ -141,12 +175,9 @@ def _paths(findings: Findings) -> str:
     head = ["", *(PATH_COLUMNS[index] for index in kept)]
     cells = [[str(rank), *(_number(row[index]) for index in kept)] for rank, row in enumerate(rows, 1)]
     to, away = findings.summary["path_counts"]
-    text = (
-        f"<p>{to:d} to the surface × {away:d} from it, strongest first. Directions are cosines (u, v), "
-        f"with any standard errors.</p>{_table(head, cells[:_MOST_PATHS], 'numbers')}"
-    )
-    weaker = cells[_MOST_PATHS:]
-    return text + (_folded(f"{len(weaker)} weaker paths", _table(head, weaker, "numbers")) if weaker else "")
+    rough = " Only paths that stand out of the other terms are listed." * (len(findings.summary["terms"]) > 1)
+    text = f"{to:d} to the surface × {away:d} from it, strongest first.{rough} {PATH_LEGEND}"
+    return f"<p>{_text(text)}</p>{_long_table(head, cells, 'weaker paths')}"
 
 
 def _devices(findings: Findings) -> str:
@@ -166,11 +197,7 @@ def _events(findings: Findings) -> str:
 def _files(findings: Findings) -> str:
     header = findings.capture.header
     texts = {"Bench file": header.bench and header.bench.text, "Scene file": header.scene}
-    return "".join(
-        _folded(name, "<pre>{}</pre>".format("\n".join(map(_text, text.expandtabs().splitlines()))))
-        for name, text in texts.items()
-        if text
-    )
+    return "".join(_folded(name, _pre(text)) for name, text in texts.items() if text)
 
 
 def _figure(name: str, number: int, svg: bytes, caption: str) -> str:
@@ -191,6 +218,16 @@ def _table(head: Sequence[str], rows: Iterable[Iterable[str]], kind: str = "") -
     return f'<div class="wide"><table class="{kind}"><thead><tr>{titles}</tr></thead>\n{body}</table></div>\n'
 
 
+def _long_table(head: Sequence[str], rows: Sequence[Iterable[str]], others: str) -> str:
+    rest = rows[_OPEN_ROWS:]
+    folded = _folded(f"{len(rest)} {others}", _table(head, rest, "numbers")) if rest else ""
+    return _table(head, rows[:_OPEN_ROWS], "numbers") + folded
+
+
+def _pre(text: str) -> str:
+    return "<pre>{}</pre>".format("\n".join(map(_text, text.expandtabs().splitlines())))
+
+
 def _facts(rows: Iterable[tuple[str, str]]) -> str:
     entries = "".join(f"<dt>{_text(name)}</dt><dd>{_text(value)}</dd>\n" for name, value in rows)
     return f'<dl class="facts">{entries}</dl>\n'
@@ -206,7 +243,9 @@ def _anchor(title: str) -> str:
 
 def _number(text: str) -> str:
     """A line may not break between a figure and its unit."""
-    return re.sub(r"(\S+ (?:dB|±\S+))(?=[,;]|$)", r'<span class="whole">\1</span>', _text(text))
+    return re.sub(
+        r"(\S+ (?:dB|ns|±[^\s,]+)|\([^()]*°\))(?=[,; ]|$)", r'<span class="whole">\1</span>', _text(text)
+    )
 
 
 def _text(value: object) -> str:

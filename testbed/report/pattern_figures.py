@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from estimators import design_beams
 from estimators.arrays import Complex
 from estimators.paper import sampling_order
 from testbed.files.figures import WIDTH
@@ -29,7 +28,10 @@ def patterns(findings: Findings) -> Plate | None:
     on = _OFF * max(float(np.abs(each).max()) for each in training)
     if len(surface.axes) == 2:
         uses = sorted({0, len(training) // 2, len(training) - 1})
-        shown = {f"Training, use {use + 1}": training[use] for use in uses} | designed
+        shown = {
+            f"{'Training, use' if findings.is_sounding else 'Pattern'} {use + 1}": training[use]
+            for use in uses
+        } | designed
         tall = min(surface.shape[1] / surface.shape[0], 2)
         figure, drawn = panels(len(shown), 0.75 + 1.4 * max(tall, 0.7), 1 + (WIDTH - 1) * len(shown) / 4)
         for axes, (title, pattern) in zip(drawn, shown.items(), strict=True):
@@ -43,11 +45,13 @@ def patterns(findings: Findings) -> Plate | None:
         drawn = list(figure.subplots(1, len(ratios), sharey=True, squeeze=False, width_ratios=ratios)[0])
         image = _phases(drawn[0], np.transpose(training[:: 1 + len(training) // _MOST_USES]), on, "auto")
         image.set_extent((0.5, len(training) + 0.5, surface.size - 0.5, -0.5))
-        drawn[0].set(title="Training", xlabel="Channel use", ylabel="Element")
+        drawn[0].set(
+            title="Training" if findings.is_sounding else "Measured", xlabel="Channel use", ylabel="Element"
+        )
         for axes, (title, pattern) in zip(drawn[1:], designed.items(), strict=True):
             _phases(axes, pattern[:, None], on, "auto")
-            axes.set(title=title.replace(", ", ",\n"), xticks=[])
-        caption = "The phase of each element's reflection through the training."
+            axes.set(title=title.replace(" ", "\n"), xticks=[])
+        caption = "The phase of each element's reflection, for each channel use."
     figure.colorbar(image, ax=drawn, label="Phase (°)", ticks=range(-180, 181, 90), pad=0.02)
     if any((np.abs(each) < on).any() for each in training):
         caption += " Hatched elements are off."
@@ -74,14 +78,14 @@ def sampling(findings: Findings) -> Plate | None:
 
 
 def _designed(findings: Findings) -> dict[str, Complex]:
-    analysis = findings.analysis
-    if applied := analysis.measurements[Kind.DESIGNED]:
-        return {"Designed": applied[0].probe.reflection}
-    if analysis.estimate and analysis.estimate.verdict != "no signal":
-        return {
-            "Designed, not applied": design_beams(analysis.system, analysis.estimate.channel).probe.reflection
-        }
-    return {}
+    analysis, applied = findings.analysis, findings.analysis.measurements[Kind.DESIGNED]
+    name = (
+        "Found" if findings.is_search else "Null" if findings.summary["objective"] == "null" else "Designed"
+    )
+    if design := analysis.design:
+        measured = any(each.probe is design for each in applied)
+        return {name + ", not measured" * (not measured): design.reflection}
+    return {name: applied[0].probe.reflection} if applied else {}
 
 
 def _phases(axes: Axes, reflections: Complex, on: float, aspect: str) -> AxesImage:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,12 +21,17 @@ GREY = "0.6"
 KINDS = {
     Kind.REFERENCE: ("reference", GREY, "o"),
     Kind.TRAINING: ("training", BLUE, "o"),
-    Kind.VALIDATION: ("fresh probe", GREEN, "^"),
+    Kind.VALIDATION: ("fresh probe", GREEN, "P"),
     Kind.RANDOM: ("random pattern", PINK, "s"),
     Kind.DESIGNED: ("designed pattern", ORANGE, "D"),
 }
 
+# The console's marks and colours, so no kind of probe may have a triangle.
+ESTIMATED = {"marker": "v", "color": ORANGE, "label": "estimated path"}
+TRUE = {"marker": "^", "color": GREEN, "label": "true path"}
+
 _MOST_VECTOR_MARKS = 1500
+_ENTRIES_IN_A_ROW = 6  # of a legend under a figure of full width
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,12 @@ def mark(axes: Axes, x: ArrayLike, y: ArrayLike, kind: Kind, **style: Any) -> No
         axes.plot(x, y, linestyle="", rasterized=count > _MOST_VECTOR_MARKS, **look)
 
 
+def flag(axes: Axes, x: ArrayLike, y: ArrayLike, look: Mapping[str, Any], **style: Any) -> None:
+    """Paths, in the look `ESTIMATED` or `TRUE`."""
+    whole: dict[str, Any] = {"linestyle": "", "ms": 5, "mew": 0.7, **look, **style}
+    axes.plot(*np.broadcast_arrays(x, y), **whole)
+
+
 def legend_below(figure: Figure) -> None:
     entries = {
         label: handle
@@ -54,7 +66,8 @@ def legend_below(figure: Figure) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=6, columnspacing=1.2)
+        columns = max(round(_ENTRIES_IN_A_ROW * figure.get_figwidth() / WIDTH), 1)
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, columnspacing=1.2)
 
 
 def power_db(power: ArrayLike) -> Real:

@@ -6,16 +6,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from estimators.arrays import Real
 from estimators.pilots import PERIOD
 from testbed.report.findings import Findings, coherence_of
 from testbed.report.plates import (
     BLUE,
+    ESTIMATED,
     GREEN,
     GREY,
     KINDS,
     ORANGE,
     PINK,
     Plate,
+    flag,
     legend_below,
     mark,
     panels,
@@ -26,6 +29,7 @@ from testbed.signals.records import Kind
 
 _SAMPLES_SHOWN = 96
 _DELAY_POINTS = 1024
+_MOST_FITTED = 1024
 
 
 def levels(findings: Findings) -> Plate | None:
@@ -34,16 +38,22 @@ def levels(findings: Findings) -> Plate | None:
     readings = [record.reading for record in findings.analysis.records]
     sampled = findings.capture.header.raw_kind == "iq"
     figure, (left, *right) = panels(1 + sampled, 2.5)
-    power = np.array([np.vdot(each.observation, each.observation).real for each in measurements])
+    power = np.array([findings.powers(each.observation).sum() for each in measurements])
     noise = np.array(
         [0 if each.noise_cov is None else np.trace(each.noise_cov).real for each in measurements]
     )
-    if noise.all():
+    if noise.all() and findings.analysis.system.coherent:
         _by_kind(left, findings, power_db(power / noise), "Observation over its noise (dB)")
         caption = "The power of each probe's observation over the noise measured with it."
     else:
         _by_kind(left, findings, power_db(power), "Observed power (dB)")
         caption = "The power of each probe's observation, in the data's own unit."
+        if not findings.analysis.system.coherent and (fitted := _fitted_powers(findings)) is not None:
+            probes = np.flatnonzero(np.isfinite(fitted))
+            left.plot(
+                probes + 1, power_db(fitted[probes]), color="0.25", lw=0.6, label="the estimate", zorder=1.8
+            )
+            caption += " The line is what the estimate gives for the same probe."
     for axes in right:
         peaks, floors = np.array([(each.peak, each.noise_counts) for each in readings], dtype=float).T
         _by_kind(axes, findings, power_db(peaks**2), "Peak sample (dBFS)")
@@ -53,6 +63,15 @@ def levels(findings: Findings) -> Plate | None:
         caption += " Right: the largest sample of each probe, below the converter's full scale (dashed)."
     legend_below(figure)
     return Plate(figure, caption)
+
+
+def _fitted_powers(findings: Findings) -> Real | None:
+    """NaN at the references. A long capture's line would only hide its readings."""
+    estimate, kinds = findings.analysis.estimate, findings.capture.kinds
+    if not estimate or estimate.channel is None or len(kinds) > _MOST_FITTED:
+        return None
+    predicted = np.array([np.sum(np.abs(estimate.channel.predict(m.probe)) ** 2) for m in findings.in_order])
+    return np.where(np.array(kinds) == Kind.REFERENCE, np.nan, predicted)
 
 
 def iq(findings: Findings) -> Plate | None:
@@ -106,6 +125,9 @@ def trace(findings: Findings) -> Plate | None:
     left.set(xlabel="Frequency (GHz)", ylabel="|S21| (dB)", xmargin=0)
     left.ticklabel_format(useOffset=False)
     right.set(xlabel="Delay (ns)", ylabel="Impulse response (dB)", xmargin=0)
+    if found := findings.summary["delays_ns"]:
+        at, top = start_ns + (np.array(found) - start_ns) % longest_ns, right.get_ylim()[1]
+        flag(right, at, top, ESTIMATED, label="delay over the surface")
     if vna.gate_ns:
         right.axvspan(*vna.gate_ns, color=BLUE, alpha=0.12, linewidth=0, label="time gate")
     legend_below(figure)
@@ -121,6 +143,8 @@ def drift(findings: Findings) -> Plate | None:
     references = [index for index, kind in enumerate(findings.capture.kinds) if kind is Kind.REFERENCE]
     if not references or not analysis.records:
         return None
+    if not analysis.system.coherent:
+        return _level_drift(findings, references)
     removed = np.unwrap(analysis.drift_deg, period=360)
     observed = np.array([each.observation for each in analysis.measurements[Kind.REFERENCE]])
     left_over = np.angle(observed @ observed.mean(axis=0).conj(), deg=True)
@@ -143,6 +167,15 @@ def drift(findings: Findings) -> Plate | None:
         "The phase of a reference probe that was repeated through the run, and the drift that was taken out "
         f"of each probe. During the training, {coherence_of(findings)}.",
     )
+
+
+def _level_drift(findings: Findings, references: list[int]) -> Plate:
+    powers = np.array([findings.analysis.records[index].reading.power for index in references])
+    figure, (axes,) = panels(1, 2.0)
+    changes = power_db(powers / (powers.mean() or 1.0))
+    mark(axes, np.add(references, 1), changes, Kind.REFERENCE, color="0.3", markersize=3.2)
+    axes.set(xlabel="Probe", ylabel="Level (dB)", xmargin=0.01)
+    return Plate(figure, "The level of a reference probe that was repeated through the run, over its mean.")
 
 
 def _by_kind(axes: Axes, findings: Findings, values: ArrayLike, label: str) -> None:

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 from pathlib import Path
 
 from testbed.cli.commands import options
@@ -14,27 +15,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--figures", type=Path, metavar="DIR", help="also write each figure into this folder")
     parser.add_argument(
-        "--format", type=str.lower, choices=("pdf", "svg"), help="of the figures (default: pdf)"
+        "--format", type=str.lower, choices=("pdf", "svg", "png"), help="of the figures (default: pdf)"
     )
-    parser.add_argument(
-        "--method", type=str.lower, metavar="M", help=f"{options.METHODS} (default: the run's)"
-    )
+    options.add_method(parser)
+    parser.add_argument("--calibration", type=Path, metavar="FILE", help="in place of the run's own")
     options.add_force(parser)
+    options.add_json(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
     if args.format and not args.figures:
         raise ValueError("--format is that of the figures' files: add --figures DIR")
 
-    from testbed.report import write_report
+    from testbed.report import report_on
 
-    out, *figures = write_report(
+    findings, (out, *figures) = report_on(
         args.capture,
         args.out or args.capture.parent / f"{args.capture.stem}.html",
-        method=args.method,
-        figures=args.figures,
-        figure_format=args.format or "pdf",
-        overwrite=args.force,
+        options.method_of(args),
+        args.calibration,
+        args.figures,
+        args.format or "pdf",
+        args.force,
     )
+    if args.json:
+        print(json.dumps(findings.summary | {"report": str(out), "figures": list(map(str, figures))}))
+        return 0
     print(printable(f"Wrote {out}" + (f", and {len(figures)} figures in {args.figures}" if figures else "")))
     return 0
