@@ -168,9 +168,9 @@ def _column(source: str, rows: Sequence[tuple[int, str]]) -> Column:
 
 def _stacked(field: Field, surface: Surface) -> Field:
     """An array that is a single pattern gets the axis that counts them."""
-    if isinstance(field, Variable) and _is_one_pattern(field.numbers, surface):
-        return replace(field, numbers=field.numbers[None])
-    return field
+    if not isinstance(field, Variable) or not isinstance(field.numbers, np.ndarray):
+        return field
+    return replace(field, numbers=field.numbers[None]) if _is_one_pattern(field.numbers, surface) else field
 
 
 def _is_one_pattern(array: NDArray[Any], surface: Surface) -> bool:

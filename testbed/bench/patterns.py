@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from testbed.bench.pattern_texts import check_short_hex, parse_pattern
 from testbed.bench.surface import Surface
 from testbed.errors import InputError
 from testbed.files.data.choices import Choices
-from testbed.files.data.fields import Field, Note, Sheet, listed
+from testbed.files.data.fields import Field, Note, Sheet, akin, has_few_values, listed, shape_of
 from testbed.files.data.names import role_of
 
 MAX_ROWS = 100_000
@@ -28,10 +29,13 @@ def find_patterns(sheet: Sheet, surface: Surface, choices: Choices, besides: Fie
     fields = [each for each in sheet.fields if each is not besides]
     named = [each for each in fields if role_of(each.name) == "patterns"]
     # A sweep may have as many points as the surface has elements.
-    swept = besides.numbers.shape if besides else None
-    unnamed = [each for each in fields if each not in named and (each.texts or each.numbers.shape != swept)]
+    swept = shape_of(besides) if besides else None
+    others = [each for each in fields if each not in named]
+    unnamed = [each for each in others if each.texts or shape_of(each) != swept or has_few_values(each)]
     for candidates in (named, unnamed):
-        fitting = [each for each in candidates if _fits(each, surface)]
+        fitting = akin(
+            [each for each in candidates if holds_patterns(each, surface)], [besides.name] if besides else []
+        )
         if len(fitting) > 1:
             raise InputError(
                 f"{sheet.source}: {listed(fitting)} could each hold the patterns; choose with --patterns"
@@ -39,8 +43,8 @@ def find_patterns(sheet: Sheet, surface: Surface, choices: Choices, besides: Fie
         if fitting:
             return fitting[0]
     # Reading it will say what is wrong with it.
-    if likely := named or [each for each in unnamed if each.texts is None and each.numbers.ndim > 1]:
-        return max(likely, key=lambda each: len(each.texts[0]) if each.texts else each.numbers.size)
+    if likely := named or [each for each in unnamed if has_few_values(each)]:
+        return max(likely, key=lambda each: len(each.texts[0]) if each.texts else math.prod(shape_of(each)))
     raise sheet.lacks(f"patterns of {surface.size} elements", "name them with --patterns")
 
 
@@ -69,13 +73,11 @@ def read_states(
     Patterns that were `typed` for this program count their states from 0 wherever they can.
     """
     if len(rows) > (most := min(MAX_ROWS, MAX_STATES_IN_ALL // surface.size)):
-        raise field.error(f"{len(rows):,} rows, and the limit for this surface is {most:,}")
+        raise field.error(f"{len(rows):,} patterns, and the limit for this surface is {most:,}")
     if field.texts is None:
         values = _from_array(field, surface, count, choices.transposed, note)[rows]
-    elif len(field.texts) != count:
-        raise field.error(f"{len(field.texts)} patterns for {count} responses")
     else:
-        values, is_hex = _from_texts(field, field.texts, rows, surface, note)
+        values, is_hex = _from_texts(field, _counted(field, field.texts, count), rows, surface, note)
         if is_hex:
             return values
     if not (finite := np.isfinite(values).all(axis=1)).all():
@@ -94,13 +96,31 @@ def pattern_counts(field: Field, surface: Surface, transposed: bool = False) -> 
     """How many patterns the field can hold, the likelier count first."""
     if field.texts is not None:
         return [len(field.texts)]
-    shape = field.numbers.shape
+    shape = shape_of(field)
     return [shape[axis] for axis in _row_axes(shape, surface)][:: -1 if transposed else 1]
 
 
-def _fits(field: Field, surface: Surface) -> bool:
+def first_occurrences(field: Field, surface: Surface, count: int, transposed: bool) -> NDArray[np.intp]:
+    """For each of the `count` patterns that the field must have, the first row that is written alike."""
     if field.texts is None:
-        return bool(_row_axes(field.numbers.shape, surface))
+        entries: Iterable[object] = map(
+            np.ndarray.tobytes, _from_array(field, surface, count, transposed, lambda _: None)
+        )
+    else:
+        entries = _counted(field, field.texts, count)
+    first: dict[object, int] = {}
+    return np.array([first.setdefault(entry, row) for row, entry in enumerate(entries)], np.intp)
+
+
+def _counted(field: Field, texts: Sequence[str], count: int) -> Sequence[str]:
+    if len(texts) != count:
+        raise field.error(f"{len(texts)} patterns for {count} responses")
+    return texts
+
+
+def holds_patterns(field: Field, surface: Surface) -> bool:
+    if field.texts is None:
+        return bool(_row_axes(shape_of(field), surface))
     for text in field.texts[:: 1 + len(field.texts) // 3]:
         try:
             parse_pattern(text, surface)
@@ -136,7 +156,7 @@ def _row_axes(shape: tuple[int, ...], surface: Surface) -> list[int]:
 
 
 def _from_array(field: Field, surface: Surface, count: int, transposed: bool, note: Note) -> NDArray[Any]:
-    array = field.numbers
+    array = np.asarray(field.numbers)
     axes = [axis for axis in _row_axes(array.shape, surface) if array.shape[axis] == count]
     if not axes:
         raise field.error(

@@ -78,17 +78,35 @@ class Surface:
 
     def system(self, reflections: Complex, static_path: bool, note: Note) -> tuple[System, Complex]:
         """One antenna at each end. Patterns that only set whole columns or rows see a line of those."""
-        array, grids = wiring.surface_array(self.bench), reflections.reshape(-1, *self.shape)
-        lumped = False
-        for axis, what, lines in ((0, "columns", grids[:, :, :1]), (1, "rows", grids[:, :1, :])):
-            if len(array.axes) == 2 and (grids == lines).all():
-                note(f"the patterns set whole {what}, so the estimate is of {self.shape[axis]} {what}")
-                array, lumped = Array.linear(self.shape[axis], array.spacing[axis]), True
-                reflections = lines.reshape(len(grids), -1)
+        array, what = wiring.surface_array(self.bench), self._control(reflections)
+        if lumped := what != "element":
+            axis, grids = ("column", "row").index(what), reflections.reshape(-1, *self.shape)
+            note(f"the patterns set whole {what}s, so the estimate is of {self.shape[axis]} {what}s")
+            array, reflections = (
+                Array.linear(self.shape[axis], array.spacing[axis]),
+                (grids[:, 0] if axis else grids[:, :, 0]),
+            )
         states = self.states if np.isin(reflections, self.states).all() else None
         single = Array.linear(1)
         system = System(single, single, array, irs_states=states, static_path=static_path, irs_lumped=lumped)
         return system, reflections
+
+    def irs_table(self, reflections: Complex, is_hex: bool) -> dict[str, Any]:
+        """The keys of an [irs] table under which the `system` of these patterns is written as they were."""
+        irs, control = self.bench.irs, self._control(reflections)
+        keys = irs.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude={"address"})
+        keys |= {"control": control} | ({} if is_hex or self.listed == irs.order else {"order": self.listed})
+        if control not in ("element", irs.control):
+            keys["options"] = {**irs.options, LINE_PER_ELEMENT: True}
+        if not np.array_equal(self.states, wiring.nominal_states(self.bench)):
+            levels = 20 * np.log10(np.abs(self.states).clip(1e-10, 1e10))
+            keys["states"] = np.column_stack([levels, np.angle(self.states, deg=True)]).tolist()
+        return keys
+
+    def _control(self, reflections: Complex) -> str:
+        grids = reflections.reshape(-1, *self.shape)
+        wholes = (("column", grids[:, :, :1]), ("row", grids[:, :1, :])) if min(self.shape) > 1 else ()
+        return next((what for what, lines in wholes if (grids == lines).all()), "element")
 
 
 def surface_bench(irs: Mapping[str, Any], carrier_hz: float | None) -> Bench:

@@ -17,6 +17,7 @@ from testbed.capture import schema
 from testbed.capture.cells import from_cells, to_cells
 from testbed.capture.schema import Backend, Header, Row
 from testbed.errors import InputError
+from testbed.files.data.large import Numbers
 from testbed.results.analysis import Analysis
 from testbed.results.summary import Summary
 from testbed.signals.records import Kind
@@ -78,11 +79,15 @@ def to_bundle(analysis: Analysis, summary: Summary) -> dict[str, Any]:
     return arrays | (_estimate_arrays(analysis.estimate) if analysis.estimate else {})
 
 
-def is_bundle(arrays: Arrays) -> bool:
-    return "format" in arrays and arrays["format"].size == 1 and arrays["format"].item() == FORMAT
+def is_bundle(arrays: Mapping[str, Numbers]) -> bool:
+    return "format" in arrays and arrays["format"].size == 1 and np.asarray(arrays["format"]).item() == FORMAT
 
 
-def from_bundle(arrays: Arrays, source: str) -> tuple[Header, list[Row]]:
+def from_bundle(arrays: Mapping[str, Numbers], source: str) -> tuple[Header, list[Row]]:
+    return _from_arrays({name: np.asarray(array) for name, array in arrays.items()}, source)
+
+
+def _from_arrays(arrays: Arrays, source: str) -> tuple[Header, list[Row]]:
     try:
         if (version := int(arrays["format_version"].item())) > FORMAT_VERSION:
             raise InputError(f"{source}: export format {version} is newer than this irs-testbed; upgrade it")

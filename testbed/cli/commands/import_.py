@@ -9,6 +9,7 @@ from testbed.cli.commands import options
 
 if TYPE_CHECKING:
     from testbed.bench.surface import SurfaceOptions
+    from testbed.files.data.choices import Choices
 
 _ROLES = {
     "patterns": "the patterns",
@@ -19,8 +20,10 @@ _ROLES = {
     "linear": "their linear amplitudes",
     "degrees": "their phases in degrees",
     "radians": "their phases in radians",
+    "power": "powers, to fit without phase",
     "frequency": "the frequencies",
-    "files": "the names of the Touchstone files",
+    "files": "the names of a folder's sweeps",
+    "number": "each frame's number in the codebook",
 }
 
 
@@ -31,8 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "source",
         type=Path,
         metavar="SOURCE",
-        help="a CSV, NPZ or MAT file of patterns and complex responses, a folder of Touchstone files, "
-        "or an NPZ or MAT export, which needs no options",
+        help="a CSV, NPZ or MAT file of patterns and their responses or powers; a folder of sweeps, or of "
+        "frames and their codebook; or an NPZ or MAT export, which needs no options",
     )
     parser.add_argument("--out", type=Path, metavar="FILE.h5", help="the capture (default: a new name here)")
     options.add_force(parser)
@@ -44,7 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     estimate.add_argument(
         "--method", type=str.lower, metavar="M", help="default: refined, or an export's own"
     )
-    estimate.add_argument("--paths", metavar="F,G", help="paths to and from the surface (default: auto)")
+    options.add_paths(estimate)
     estimate.add_argument("--no-static-path", action="store_true", help="all signal comes by the surface")
     estimate.add_argument(
         "--holdout", type=float, default=0.2, metavar="SHARE", help="of the patterns, to validate on (0.2)"
@@ -56,28 +59,24 @@ def execute(args: argparse.Namespace) -> int:
     from testbed.cli.terminal.progress import showing_progress
     from testbed.cli.terminal.results import print_summary
     from testbed.exchange import ImportRequest, import_measurements
-    from testbed.files.data.choices import Choices
 
-    if args.parameter and not re.fullmatch(r"S[1-4][1-4]", args.parameter):
-        raise ValueError(f"--parameter is written like S21 or S11, not {args.parameter!r}")
-    names = {role: name for role in _ROLES if (name := getattr(args, role)) is not None}
-    automatic = args.paths is None or args.paths.lower() == "auto"
     request = ImportRequest(
         args.source,
         args.out,
         _surface(args),
-        Choices(names, args.parameter, args.first_state, args.transposed, args.table),
+        _choices(args),
         method=args.method,
-        paths=None if automatic else _counts("--paths", args.paths),
+        paths=options.path_counts(args.paths or "auto"),
         static_path=not args.no_static_path,
         holdout=args.holdout,
         seed=args.seed,
         overwrite=args.force,
+        command_line=True,
     )
     with showing_progress() as observer:
         summary = import_measurements(request, observer)
     print_summary(summary, args.json)
-    return 0
+    return 1 if summary["error"] else 0
 
 
 def _add_surface(group: argparse._ArgumentGroup) -> None:
@@ -112,13 +111,63 @@ def _add_file(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--parameter", type=str.upper, metavar="S21", help="the S-parameter (default: S21)")
     group.add_argument("--first-state", type=int, choices=[0, 1], help="the number of the first state")
     group.add_argument("--transposed", action="store_true", help="a square array has a pattern a column")
-    group.add_argument("--table", type=Path, metavar="FILE", help="the patterns of a Touchstone folder")
+    group.add_argument(
+        "--table", "--codebook", type=Path, metavar="FILE", help="the patterns, if they are in another file"
+    )
+    group.add_argument(
+        "--first-number", type=int, choices=[0, 1], help="that of the codebook's first pattern"
+    )
+    group.add_argument("--unit", metavar="U", help="of the powers: dBm, dB, mW, W or magnitude")
+    group.add_argument("--subcarrier-spacing", metavar="HZ", help="such as 312.5kHz, to report the delays")
+    group.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="keep only these rows, or with COLUMN=all merge them; it can be given for several columns",
+    )
+
+
+def _choices(args: argparse.Namespace) -> Choices:
+    from testbed.files.data.choices import Choices
+
+    if args.parameter and not re.fullmatch(r"S[1-4][1-4]", args.parameter):
+        raise ValueError(f"--parameter is written like S21 or S11, not {args.parameter!r}")
+    where: dict[str, str] = {}
+    for condition in args.where:
+        column, _, value = (part.strip() for part in condition.replace("==", "=").rpartition("="))
+        if not column or not value or column[-1] in "<>!":
+            raise ValueError(f"--where is written COLUMN=VALUE, such as angle_deg=20, not {condition!r}")
+        if where.setdefault(column, value) != value:
+            raise ValueError(f"--where gives {column} two values, and no row has both")
+    return Choices(
+        {role: name for role in _ROLES if (name := getattr(args, role)) is not None},
+        args.parameter,
+        args.first_state,
+        args.transposed,
+        args.table,
+        where,
+        args.unit,
+        args.first_number,
+        _hertz("--subcarrier-spacing", args.subcarrier_spacing, 1e3, "312.5kHz"),
+    )
+
+
+def _hertz(option: str, text: str | None, least: float, example: str) -> float | None:
+    from testbed.files import parse_quantity
+
+    try:
+        hertz = None if text is None else parse_quantity(text, "Hz")
+    except ValueError as error:
+        raise ValueError(f"{option}: {error}") from None
+    if hertz is not None and hertz < least:
+        raise ValueError(f"{option} {text} is in Hz; write such as {example}")
+    return hertz
 
 
 def _surface(args: argparse.Namespace) -> SurfaceOptions:
     from testbed.bench.loading import load_bench
     from testbed.bench.surface import SurfaceOptions, parse_states
-    from testbed.files import parse_quantity
 
     irs: dict[str, Any] = {
         "model": args.surface,
@@ -130,17 +179,11 @@ def _surface(args: argparse.Namespace) -> SurfaceOptions:
     }
     if any(re.fullmatch(r"[1-9][0-9.]*", each) for each in irs["pitch"] or ()):
         raise ValueError(f"--pitch {args.pitch} would be in metres; give its unit, such as 20mm")
-    try:
-        carrier_hz = None if args.carrier is None else parse_quantity(args.carrier, "Hz")
-    except ValueError as error:
-        raise ValueError(f"--carrier: {error}") from None
-    if carrier_hz is not None and carrier_hz < 1e6:
-        raise ValueError(f"--carrier {args.carrier} is in Hz; write such as 5.53GHz or 5.53e9")
     return SurfaceOptions(
         load_bench(args.bench).bench if args.bench else None,
         {key: value for key, value in irs.items() if value},
         parse_states(args.states) if args.states else None,
-        carrier_hz,
+        _hertz("--carrier", args.carrier, 1e6, "5.53GHz or 5.53e9"),
     )
 
 

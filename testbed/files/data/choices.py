@@ -11,10 +11,12 @@ from pathlib import Path
 @dataclass(frozen=True)
 class Choices:
     """`names` gives the column or variable for a role: patterns, response, real, imag, db, linear, degrees,
-    radians, frequency or files.
+    radians, power, frequency, files or number (of a frame's pattern in a codebook).
 
     `transposed` says that rows run along the last axis, in arrays whose shape does not tell.
-    `table` lists the patterns of a folder of Touchstone files.
+    `table` is a file that lists the patterns: of a folder of sweeps, or as the codebook of frames, whose
+    numbers start at `first_number`. `where` keeps the rows in which each named column has that value.
+    `unit` is that of a power: dBm, dB, mW, W or magnitude. `subcarrier_hz` is the subcarriers' spacing.
     """
 
     names: Mapping[str, str] = field(default_factory=dict)
@@ -22,6 +24,10 @@ class Choices:
     first_state: int | None = None
     transposed: bool = False
     table: Path | None = None
+    where: Mapping[str, str | float] = field(default_factory=dict)
+    unit: str | None = None
+    first_number: int | None = None
+    subcarrier_hz: float | None = None
 
 
 def reworded(message: str, spellings: Mapping[str, str]) -> str:

@@ -5,14 +5,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 import h5py
-from numpy.typing import NDArray
 
 from testbed.errors import InputError
 from testbed.files.data.delimited import read_delimited
 from testbed.files.data.fields import Sheet, field_of
+from testbed.files.data.large import Numbers
 from testbed.files.data.mat import read_mat
 from testbed.files.data.mat73 import read_hdf5
 from testbed.files.data.npz import read_npy, read_npz
@@ -21,7 +20,7 @@ from testbed.files.data.variables import Budget, Node, Unread, flattened
 BINARY_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5")
 
 
-def read_file(path: Path, wanted: Collection[str]) -> tuple[Sheet, dict[str, NDArray[Any]]]:
+def read_file(path: Path, wanted: Collection[str]) -> tuple[Sheet, dict[str, Numbers]]:
     """A file's fields, and its arrays as they are stored. `wanted` are the names that options give."""
     if not path.is_file():
         raise InputError(f"{path}: {'not an ordinary file' if path.exists() else 'no such file or folder'}")
@@ -57,10 +56,12 @@ def _start(path: Path) -> bytes:
 
 def _tree(path: Path, budget: Budget) -> Node:
     size, start = path.stat().st_size, _start(path)
+    if not start.startswith((b"PK", b"\x93NUMPY")) and h5py.is_hdf5(path):
+        return read_hdf5(path, budget)
     Budget(str(path)).charge(size)
     if start.startswith(b"PK"):
         return read_npz(path, budget)
     if start.startswith(b"\x93NUMPY"):
         with path.open("rb") as stream:
             return {path.stem: read_npy(stream, size)}
-    return read_hdf5(path, budget) if h5py.is_hdf5(path) else read_mat(path, budget)
+    return read_mat(path, budget)

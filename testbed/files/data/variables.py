@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError
+from testbed.files.data.large import MAX_BYTES, LargeArray, Numbers
 from testbed.files.text import MEGABYTE
 
-MAX_BYTES = 500 * MEGABYTE
-MAX_PARTS = 200_000
+MAX_PARTS = 400_000
 MAX_DEPTH = 12
 
 
@@ -26,7 +26,7 @@ class Unread:
 
 
 # A dict is a struct. An array of objects is a cell array, whose entries are nodes again.
-Node = NDArray[Any] | dict[str, Any] | Unread
+Node = Numbers | dict[str, Any] | Unread
 
 MATLAB_OBJECT = Unread(
     "it is a MATLAB string, table, sparse matrix or object; convert it with cellstr, table2struct or full"
@@ -50,7 +50,8 @@ class Budget:
             if spent > limit:
                 raise InputError(
                     f"{self.source}: it unpacks to more than the limit of {what}; "
-                    "save the patterns and responses alone, as plain arrays"
+                    "save the patterns and responses alone, as plain arrays. A matrix in a MAT 7.3 or HDF5 "
+                    "file can be larger"
                 )
 
 
@@ -63,9 +64,9 @@ def cell_array(nodes: list[Node], shape: tuple[int, ...]) -> NDArray[Any]:
     return np.fromiter(nodes, object, len(nodes)).reshape(shape)
 
 
-def flattened(name: str, node: Node, budget: Budget) -> Iterator[tuple[str, NDArray[Any] | Unread]]:
+def flattened(name: str, node: Node, budget: Budget) -> Iterator[tuple[str, Numbers | Unread]]:
     """A struct gives `name.field`, a list of cells one stacked array, and a table of cells `name.1`, ..."""
-    if isinstance(node, Unread):
+    if isinstance(node, Unread | LargeArray):
         yield name, node
     elif isinstance(node, dict):
         for key, value in node.items():
@@ -86,9 +87,12 @@ def _gathered(cells: NDArray[Any], budget: Budget) -> Node:
     if cells.ndim == 2:
         columns = cells.T if len(cells) >= len(cells.T) else cells
         return {str(number): column for number, column in enumerate(columns, 1)}
-    entries = cells.ravel().tolist()
-    if all(isinstance(entry, dict) and entry.keys() == entries[0].keys() for entry in entries):
-        return {key: cell_array([entry[key] for entry in entries], (-1,)) for key in entries[0]}
+    entries = [_unwrapped(entry) for entry in cells.ravel().tolist()]
+    if all(isinstance(entry, dict) for entry in entries):
+        keys = dict.fromkeys(key for entry in entries for key in entry)
+        budget.charge(parts=len(keys) * len(entries) - sum(map(len, entries)))
+        lacking = Unread("some of its structs lack it")
+        return {key: cell_array([entry.get(key, lacking) for entry in entries], (-1,)) for key in keys}
     if unread := [entry for entry in entries if isinstance(entry, Unread)]:
         return unread[0]
     forms = [_form(entry) for entry in entries]
@@ -97,6 +101,13 @@ def _gathered(cells: NDArray[Any], budget: Budget) -> Node:
             return Unread(f"its entry {number} is empty, nested, or of another size or type than the first")
     budget.charge(len(entries) * max(entry.nbytes for entry in entries))  # texts are padded to the longest
     return np.stack([entry.squeeze() for entry in entries])
+
+
+def _unwrapped(entry: Any) -> Any:
+    """MATLAB has no scalars: a struct's field, or a cell, can lie in any number of 1×1 arrays."""
+    while isinstance(entry, np.ndarray) and entry.dtype.kind == "O" and entry.size == 1:
+        entry = entry.item()
+    return entry
 
 
 def _form(entry: Node) -> tuple[bool, tuple[int, ...]] | None:

@@ -33,6 +33,14 @@ class Importer:
         np.testing.assert_allclose([each.probe.reflection for each in rows], expected, atol=1e-9)
         np.testing.assert_allclose([each.observation[0] for each in rows], measured.responses, rtol=1e-9)
 
+    def check_powers(self, powers):
+        capture = read_capture(self.out)
+        assert not capture.header.system.coherent
+        np.testing.assert_allclose([row.measurement.observation[0] for row in capture.rows()], powers, 1e-9)
+
+    def responses(self):
+        return np.array([row.measurement.observation[0] for row in read_capture(self.out).rows()])
+
     def _run(self, *words):
         self._capsys.readouterr()
         code = main(["import", *map(str, words), "--out", str(self.out), "--force", "--json"])

@@ -36,6 +36,17 @@ NESTED = {
     "struct": {"meas": {"setup": {"note": "room 3"}, "patterns": M.bits, "s21": Y}},
     "cells": {"patterns": Cell(M.hexes), "y": Y},
     "cells of matrices": {"patterns": Cell(M.pictures), "y": Cell(Y)},
+    "cell of structs": {"hex": Cell(M.hexes), "out": Cell({"s21": y, "when": 3} for y in Y)},
+    "cells inside structs": {
+        "patterns": {"rand": Cell(M.pictures)},
+        "freqPoints": HERTZ,
+        "results": {
+            "rand": Cell(
+                {"vna": {"freq": HERTZ, "logmagDataPoints": 20 * np.log10(abs(y)), "phase_rad": np.angle(y)}}
+                for y in SWEEPS
+            )
+        },
+    },
     "struct array": {"log": Structs({"hex": h, "S21": y} for h, y in zip(M.hexes, Y, strict=True))},
 }
 
@@ -44,6 +55,8 @@ def save_mat5(path, **variables):
     def converted(value):
         if isinstance(value, Structs):
             return np.array([tuple(each.values()) for each in value], [(key, object) for key in value[0]])
+        if isinstance(value, dict):
+            return {key: converted(each) for key, each in value.items()}
         return np.fromiter(value, object) if isinstance(value, Cell) else value
 
     scipy.io.savemat(path, {name: converted(value) for name, value in variables.items()}, do_compression=True)
@@ -60,6 +73,32 @@ def test_each_form_gives_the_same_rows(reader, tmp_path, suffix, form):
     SAVERS[suffix](tmp_path / f"lab.{suffix}", **(ARRAYS | NESTED)[form])
     reader(tmp_path / f"lab.{suffix}")
     reader.check(M)
+
+
+def test_a_name_is_used_exactly_or_refused(reader, tmp_path):
+    path, broken = tmp_path / "lab.mat", Cell([*Y[:-1], "lost"])
+    save_mat5(path, patterns=M.bits, before={"s21": 2 * Y}, after={"s21": Y}, spoilt={"s21": broken}, y_1=-Y)
+    for name in ("after.s21", "After.S21", "after"):
+        reader(path, "--response", name)
+        reader.check(M)
+    for name, cause in (
+        ("later.s21", "it has no 'later.s21'"),
+        ("y1", "did you mean 'y_1'?"),
+        ("s21", "fits several"),
+        ("spoilt.s21", "its entry 24"),
+    ):
+        assert cause in reader.refuses(path, "--response", name)
+    assert "choose with --response" in reader.refuses(path)
+    assert "it has S21 and no S12" in reader.refuses(path, "--parameter", "S12")
+
+
+def test_one_name_settles_the_rest_of_its_series(reader, tmp_path):
+    other = lab.measure(seed=1)
+    results = {name: {"db": each.db, "deg": each.degrees} for name, each in (("a", other), ("b", M))}
+    save_mat5(tmp_path / "lab.mat", patterns={"a": other.bits, "b": M.bits}, results=results)
+    for option in ("--patterns patterns.b", "--db results.b.db", "--response results.b"):
+        reader(tmp_path / "lab.mat", *option.split())
+        reader.check(M)
 
 
 def test_a_table_of_cells(reader, tmp_path):
@@ -125,8 +164,8 @@ def test_a_square_array_is_read_by_rows_unless_transposed(reader, tmp_path):
         ({"y": np.where(np.arange(24) == 4, np.nan, Y)}, "y, row 5: the response is NaN"),
         ({"patterns": np.where(np.arange(24)[:, None] == 6, np.nan, M.bits)}, "row 7: the pattern holds NaN"),
         ({"y": Y[:-1]}, "(24, 256), which is not 23 patterns"),
-        ({"y": SWEEPS}, "no frequencies to match"),
-        ({"y": abs(Y)}, "Power alone"),
+        ({"y": SWEEPS[..., None] * [1, 2, 3]}, "one response, or one sweep, a pattern"),
+        ({"y": Y.real - Y.real.mean()}, "it has both signs"),
         ({"patterns": M.bits[[0, 1] * 12]}, "2 different patterns"),
     ],
 )

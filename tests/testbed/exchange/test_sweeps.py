@@ -56,6 +56,60 @@ def test_a_table_elsewhere_and_the_nearest_frequency(reader, folder, tmp_path):
     assert "took 5.53 GHz as the carrier" in reader.notes
 
 
+ANALYSERS = {
+    "keysight": ("!CSV A.01.01\n\nBEGIN CH1_DATA\nFreq(Hz),S43(DB),S43(DEG)", "{f},{db},{deg}", "END\n"),
+    "rohde": (
+        "# Version 1.00\n#\nfreq[Hz];re:Trc1_S11;im:Trc1_S11;re:Trc2_S21;im:Trc2_S21;",
+        "{f};1;2;{re};{im};",
+        "",
+    ),
+    "older rohde": ("freq;dbTrc1_S21;angTrc1_S21;", "{f};{db};{deg};", ""),
+    "copper mountain": (
+        "! COPPER MOUNTAIN TECHNOLOGIES, S5065, 1, 19.1\n! Date: 01.02.2024 10:00:00\n"
+        "! Stimulus(Hz), S21(Real), S21(Imag)",
+        "{f}, {re}, {im}",
+        "",
+    ),
+    "power: copper mountain": ("! Stimulus(Hz), S21(dB)", "{f}, {db}, 0", ""),
+    "power: fieldfox": ("! FILETYPE CSV\n! DATA Freq,S21\n! FREQ UNIT Hz\nBEGIN", "{f},{db}", "END"),
+    "power: ena": (
+        '"# Channel 1"\n"# Trace 1"\nFrequency, Formatted Data, Formatted Data',
+        "{f}, {db}, 0",
+        "",
+    ),
+}
+
+
+def save_traces(folder, analyser):
+    header, row, end = ANALYSERS[analyser]
+    for number, response in enumerate(M.responses, 1):
+        points = [(5.53e9 + 1e7 * step, response * (0.9 + 0.3j) ** step**3) for step in (-1, 0, 1, 2)]
+        rows = [
+            row.format(f=f, re=y.real, im=y.imag, db=20 * np.log10(abs(y)), deg=np.angle(y, deg=True))
+            for f, y in points
+        ]
+        (folder / f"trace{number}.csv").write_text("\n".join([header, *rows, end]))
+    (folder / "patterns.csv").write_text(table("pattern", M.hexes))
+    (folder / "notes.txt").write_text("Room 3, door closed\n")
+
+
+@pytest.mark.parametrize("analyser", ANALYSERS)
+def test_an_analysers_own_files(reader, tmp_path, analyser):
+    save_traces(tmp_path, analyser)
+    reader(tmp_path)
+    if analyser.startswith("power"):
+        reader.check_powers(abs(M.responses) ** 2)
+    else:
+        reader.check(M)
+
+
+def test_a_broken_trace_is_named(reader, tmp_path):
+    save_traces(tmp_path, "keysight")
+    assert "it has S43 and no S21" in reader.refuses(tmp_path, "--parameter", "S21")
+    (tmp_path / "trace7.csv").write_text("Freq(Hz),S43(DB),S43(DEG)\n5530000000,-30,")
+    assert "trace7.csv, line 2" in reader.refuses(tmp_path)
+
+
 def test_what_does_not_pair_up_is_refused(reader, folder):
     assert "--table" in reader.refuses(folder)
     (folder / "patterns.csv").write_text(table("hex", M.hexes[1:]))

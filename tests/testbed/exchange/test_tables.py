@@ -70,6 +70,10 @@ FORMS = {
     "spaces after commas": table("pattern, mag dB, phase deg", H, M.db, M.degrees, delimiter=", "),
     "settings": table("hex,power_dBm,angle_deg,mag,phase", H, [-10] * 24, [30] * 24, M.db, M.degrees),
     "swept": swept(),
+    "keysight": "!CSV A.01.01\n\nBEGIN CH1_DATA\n" + table("hex,S43(REAL),S43(IMAG)", H, RE, IM) + "END\n\n",
+    "keysight's display": table("hex,S21 Log Mag(dB),S21 Phase(°)", H, M.db, M.degrees),
+    "rohde": table("hex;mag:Trc1_S21;ang:Trc1_S21;", H, abs(M.responses), M.degrees, delimiter=";"),
+    "units in cells": table("hex,level,phase", H, [f"{x} dB" for x in M.db], [f"{x}°" for x in M.degrees]),
     "german": "Messung, S21; Raum 3\n\n" + PLAIN.replace(",", ";").replace(".", ",").replace("\n", "\r\n"),
     "tabs": "Frequency\t5.53e9\n" + PLAIN.replace(",", "\t") + "\t\t\n",
 }
@@ -124,19 +128,9 @@ def test_a_large_magnitude_with_no_unit_is_refused(reader, saved):
     assert "linear or in dB" in reader.refuses(saved(table("hex,mag,deg", H, M.db + 80, M.degrees)))
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        table("pattern,power_dbm", H, M.db),
-        table("pattern,RSSI", H, M.db),
-        table("pattern,s21", H, M.db),
-        table("pattern,mag_db,phase_deg", H, M.db, [0] * 24),
-        table("pattern,re,im", H, abs(M.responses), [0] * 24),
-    ],
-    ids=range(5),
-)
-def test_power_alone_is_refused_with_the_reason(reader, saved, text):
-    assert "Power alone cannot be imported: the elements' signals add" in reader.refuses(saved(text))
+def test_a_table_without_patterns_says_so(reader, saved):
+    text = table("Beam az ; el,rx=-3,rx=0", [f"{n}° ; {-n}°" for n in INDEX], M.db.round(2), M.db.round(1))
+    assert "no patterns of 256 elements among 'Beam az ; el', 'rx=-3', 'rx=0'" in reader.refuses(saved(text))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+
+from tests.testbed.exchange import lab
+from tests.testbed.exchange.lab import table
+
+M = lab.measure()
+H, MW, SIZE = M.hexes, abs(M.responses) ** 2, abs(M.responses)
+ANGLES = np.resize([20, 30, 40], 24)
+WOBBLE = 30 + np.random.default_rng(0).normal(size=24) / 10
+
+
+@pytest.fixture
+def source(tmp_path):
+    return tmp_path / "lab.csv"
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (table("pattern,power_dbm", H, M.db), ""),
+        (table("pattern,RSSI", H, M.db), ""),
+        (table("pattern,s21", H, M.db), ""),
+        (table("pattern,P (mW)", H, MW), ""),
+        (table("pattern,power_W", H, MW / 1e3), ""),
+        (table("pattern,rx_power", H, MW), ""),
+        (table("pattern,magnitude", H, SIZE), ""),
+        (table("pattern,|S21|", H, SIZE), "--power |S21|"),
+        (table("pattern,mag_db,phase_deg", H, M.db, [0] * 24), ""),
+        (table("pattern,re,im", H, SIZE, [0] * 24), ""),
+        (table("pattern,y", H, 1j * SIZE), ""),
+        (table("pattern,y", H, M.responses), "--power y"),
+        (table("pattern,power,re,im", H, M.db, M.responses.real, M.responses.imag), "--power power"),
+        (table("", M.db, [f"0x{each}" for each in H]), ""),
+        (
+            table(
+                "N; Pattern; Power; Rx Angle; x; y", range(24), H, M.db, WOBBLE, WOBBLE, WOBBLE, delimiter=";"
+            ),
+            "",
+        ),
+        (table("pattern,mag_db,angle_deg", H, M.db, ANGLES), ""),
+        (table("pattern,tx_dbm,Pegel [dBm],temp", H, ANGLES, M.db, WOBBLE), ""),
+        (table("pattern,power_dbm,Messwert", H, [-10] * 24, [f"{each} dBm" for each in M.db]), ""),
+        (table("pattern,a,b", H, WOBBLE, M.db), "--power b"),
+        (table("pattern,a,b", H, WOBBLE, SIZE), "--power b --unit magnitude"),
+        (table("pattern,a,b", H, WOBBLE, SIZE), "--linear b"),
+        (table("pattern,power_1,power_2", H, M.db, M.db), ""),
+    ],
+    ids=range(22),
+)
+def test_each_form_gives_the_same_powers(reader, source, text, options):
+    source.write_text(text)
+    reader(source, *options.split())
+    reader.check_powers(MW)
+    assert "as power alone" in reader.notes
+
+
+def test_a_turntables_angle_is_a_position(reader, source):
+    source.write_text(table("Pattern,Power,Angle", H, M.db, ANGLES))
+    assert "'Angle' is 20, 30, 40" in reader(source)["warnings"][0]
+    reader.check_powers(MW)
+    assert reader(source, "--where", "angle=30")["warnings"] == []
+    reader.check_powers(MW[1::3])
+
+
+def test_an_angle_that_follows_the_pattern_is_a_phase(reader, source):
+    source.write_text(table("Pattern,Magnitude,Angle", H, M.db, M.degrees))
+    reader(source)
+    reader.check(M)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (table("pattern,power", H, M.db + 90), "say which with --unit"),
+        (table("pattern,power_mw", H, M.db), "cannot be negative"),
+        (table("pattern,rssi,power_dbm", H, M.db, M.db), "choose with --power"),
+        (table("pattern,power_dbm", H, [-40] * 24), "whatever the pattern"),
+        (table("pattern,power_dbm", H, [*M.db[:-1], "--"]), "line 25, column power_dbm"),
+        (table("pattern,dbm_1,dbm_2", H, M.db, M.db[::-1]), "columns differ too much"),
+    ],
+    ids=range(6),
+)
+def test_doubts_are_refused(reader, source, text, cause):
+    source.write_text(text)
+    assert cause in reader.refuses(source)
