@@ -14,7 +14,7 @@ from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from estimators.arrays import Real
-from testbed.campaign.plot import label_places, legend_below, save
+from testbed.campaign.plot import label_places, legend_below, save, shortened
 from testbed.campaign.readings import Curve, Readings
 from testbed.files.figures import LOOKS, SPARE_LOOKS, WIDTH, journal_style
 
@@ -22,7 +22,8 @@ _LOOKS = [*dict.fromkeys([*list(LOOKS.values())[:4], *SPARE_LOOKS])]  # more cur
 _DEPTH_DB = 40.0  # under the highest reading; deeper are only noise and the bottoms of nulls
 _LEAST_DEPTH_DB = 4.0  # so that hundredths of a dB do not look like a trend
 _MOST_MARKERS = 60
-_MOST_ROW_NAMES = 16
+_MOST_ROW_NAMES = 12
+_ROW_NAME_LETTERS = 40
 _POWER = "Received power (dB)"
 _TITLES = {"total": "Total, with the room's echoes", "switched": "The part that the surface switches"}
 
@@ -142,8 +143,8 @@ def _maps(readings: Readings) -> Figure:
         mesh = axes.pcolormesh(places, np.arange(len(curves)), levels, vmin=low, vmax=high, rasterized=True)
         axes.set(title=title, ylim=(len(curves) - 0.5, -0.5))
         axes.grid(False)
-    names = {index: curve.label[-24:] for index, curve in enumerate(curves)}
-    panels[0].yaxis.set_major_locator(MaxNLocator(_MOST_ROW_NAMES // 2, integer=True))
+    names = {index: shortened(curve.label, _ROW_NAME_LETTERS) for index, curve in enumerate(curves)}
+    panels[0].yaxis.set_major_locator(MaxNLocator(_MOST_ROW_NAMES, integer=True))
     panels[0].yaxis.set_major_formatter(FuncFormatter(lambda index, _: names.get(round(index), "")))
     label_places(panels[-1], readings.layout)
     figure.colorbar(mesh, ax=panels, label=_POWER, aspect=40)

@@ -60,8 +60,13 @@ def is_emulated(rows: Sequence[Summary]) -> bool:
     return any(row["backend"] not in (None, "hardware") for row in rows)
 
 
+def shortened(label: str, letters: int) -> str:
+    """Labels that differ mostly do so at their ends."""
+    return label if len(label) <= letters else f"{label[: letters // 2 - 1]}…{label[-letters // 2 :]}"
+
+
 def legend_below(figure: Figure, entries: Mapping[str, Artist]) -> None:
-    labels = [label if len(label) <= 60 else f"{label[:59]}…" for label in entries]
+    labels = [shortened(label, _LEGEND_LETTERS // 2) for label in entries]
     in_a_row = sum(len(label) + _KEY_LETTERS for label in labels) <= _LEGEND_LETTERS
     columns = len(labels) if in_a_row else _LEGEND_LETTERS // (max(map(len, labels)) + _KEY_LETTERS)
     figure.legend(entries.values(), labels, loc="outside lower center", ncols=columns)
