@@ -94,19 +94,29 @@ class Surface:
     def irs_table(self, reflections: Complex, is_hex: bool) -> dict[str, Any]:
         """The keys of an [irs] table under which the `system` of these patterns is written as they were."""
         irs, control = self.bench.irs, self._control(reflections)
-        keys = irs.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude={"address"})
-        keys |= {"control": control} | ({} if is_hex or self.listed == irs.order else {"order": self.listed})
+        keys = irs_keys(self.bench) | {"control": control}
+        keys |= {} if is_hex or self.listed == irs.order else {"order": self.listed}
         if control not in ("element", irs.control):
             keys["options"] = {**irs.options, LINE_PER_ELEMENT: True}
         if not np.array_equal(self.states, wiring.nominal_states(self.bench)):
-            levels = 20 * np.log10(np.abs(self.states).clip(1e-10, 1e10))
-            keys["states"] = np.column_stack([levels, np.angle(self.states, deg=True)]).tolist()
+            keys["states"] = states_key(self.states)
         return keys
 
     def _control(self, reflections: Complex) -> str:
         grids = reflections.reshape(-1, *self.shape)
         wholes = (("column", grids[:, :, :1]), ("row", grids[:, :1, :])) if min(self.shape) > 1 else ()
         return next((what for what, lines in wholes if (grids == lines).all()), "element")
+
+
+def irs_keys(bench: Bench) -> dict[str, Any]:
+    """What `surface_bench` needs, as JSON can hold it."""
+    return bench.irs.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude={"address"})
+
+
+def states_key(states: Complex) -> list[list[float]]:
+    """Each state in dB and degrees. The key has no word for off, which is its lowest level."""
+    levels = 20 * np.log10(np.abs(states).clip(1e-10, 1e10))
+    return list(np.column_stack([levels, np.angle(states, deg=True)]).tolist())
 
 
 def surface_bench(irs: Mapping[str, Any], carrier_hz: float | None) -> Bench:

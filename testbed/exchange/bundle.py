@@ -11,19 +11,22 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators import Estimate
+from estimators import Channel, Estimate
+from estimators.probes import as_powers
 from testbed.bench.sections import MAX_ELEMENTS
+from testbed.bench.surface import irs_keys, surface_bench
 from testbed.capture import schema
 from testbed.capture.cells import from_cells, to_cells
 from testbed.capture.schema import Backend, Header, Row
 from testbed.errors import InputError
+from testbed.exchange.tables import pattern_arrays
 from testbed.files.data.large import Numbers
 from testbed.results.analysis import Analysis
 from testbed.results.summary import Summary
 from testbed.signals.records import Kind
 
 FORMAT = "irs-testbed export"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -49,7 +52,8 @@ _MOST_BYTES = 2**31  # of one variable in a MAT file
 def to_bundle(analysis: Analysis, summary: Summary) -> dict[str, Any]:
     """The probes are those that the estimator was given: calibrated, and with drift taken out."""
     original, system = analysis.header, analysis.system
-    if 16 * system.tx.size * system.rx.size * system.irs.size >= _MOST_BYTES:
+    estimate = analysis.estimate if analysis.estimate and analysis.estimate.channel is not None else None
+    if estimate and 16 * system.tx.size * system.rx.size * system.irs.size >= _MOST_BYTES:
         raise ValueError("the cascaded matrix would be over the limit of 2 GB. Export the paths as CSV")
     carrier_hz = original.bench.bench.carrier if original.bench else original.labels.get("carrier_hz")
     header = Header(
@@ -57,8 +61,9 @@ def to_bundle(analysis: Analysis, summary: Summary) -> dict[str, Any]:
         replace(original.plan, method=summary["method"]),
         original.backend,
         devices=original.devices,
-        labels={**original.labels, "carrier_hz": carrier_hz},
+        labels={**original.labels, "carrier_hz": carrier_hz, "delays_ns": list(analysis.delays_ns)},
         created=original.created,
+        surface=irs_keys(original.bench.bench) if original.bench else original.surface,
     )
     arrays: dict[str, Any] = {
         "format": FORMAT,
@@ -67,6 +72,8 @@ def to_bundle(analysis: Analysis, summary: Summary) -> dict[str, Any]:
         "summary": json.dumps(summary),
         "method": summary["method"],
         "carrier_hz": carrier_hz or math.nan,
+        "coherent": system.coherent,
+        "delays_ns": np.array(analysis.delays_ns, np.float64),
     }
     for name, array in (("tx", system.tx), ("rx", system.rx), ("irs", system.irs)):
         arrays[f"{name}_positions"] = array.positions
@@ -76,7 +83,11 @@ def to_bundle(analysis: Analysis, summary: Summary) -> dict[str, Any]:
     for kind, prefix in _PREFIXES.items():
         if cells := [to_cells(Row(kind, 0.0, each), layout, None) for each in analysis.measurements[kind]]:
             arrays |= {prefix + name: np.array([row[key] for row in cells]) for name, key in _COLUMNS.items()}
-    return arrays | (_estimate_arrays(analysis.estimate) if analysis.estimate else {})
+            if not system.coherent:
+                arrays[f"{prefix}observations"] = arrays[f"{prefix}observations"].real
+            if original.bench is None:
+                arrays[f"{prefix}rows"] = np.array([each.time for each in analysis.measurements[kind]])
+    return arrays | pattern_arrays(analysis) | (_estimate_arrays(estimate) if estimate else {})
 
 
 def is_bundle(arrays: Mapping[str, Numbers]) -> bool:
@@ -92,12 +103,14 @@ def _from_arrays(arrays: Arrays, source: str) -> tuple[Header, list[Row]]:
         if (version := int(arrays["format_version"].item())) > FORMAT_VERSION:
             raise InputError(f"{source}: export format {version} is newer than this irs-testbed; upgrade it")
         header = _header(str(arrays["header"].item()))
-        return header, [
-            row
-            for kind, prefix in _PREFIXES.items()
-            if kind is Kind.TRAINING or f"{prefix}observations" in arrays
-            for row in _rows(arrays, header, kind)
+        kinds = [
+            kind for kind, prefix in _PREFIXES.items() if not prefix or f"{prefix}observations" in arrays
         ]
+        rows = [row for kind in kinds for row in _rows(arrays, header, kind)]
+        if "rows" in arrays:  # held-out rows lay among the others, which matters to a fit of drift
+            places = np.concatenate([arrays[f"{_PREFIXES[kind]}rows"].ravel() for kind in kinds]).tolist()
+            rows = [row for _, row in sorted(zip(places, rows, strict=True), key=lambda pair: pair[0])]
+        return header, rows
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
@@ -106,7 +119,20 @@ def _from_arrays(arrays: Arrays, source: str) -> tuple[Header, list[Row]]:
 
 
 def _estimate_arrays(estimate: Estimate) -> dict[str, Any]:
-    arrays = {"cascaded": estimate.cascaded}
+    arrays = {
+        "cascaded": estimate.cascaded,
+        "term_names": np.array(list(estimate.terms), str),
+        "term_shares": np.array(list(estimate.terms.values()), np.float64),
+        "ambiguities": np.array(estimate.ambiguities, str),
+    }
+    if coupling := estimate.channel.coupling:
+        # vec(H) = coupled_cascaded (I - diag(w) C)⁻¹ w + vec(coupled_static).
+        channel = estimate.channel
+        uncoupled = Channel(channel.tx, channel.rx, coupling.irs).matrix()
+        arrays |= {"coupling": coupling.matrix, "coupled_cascaded": uncoupled}
+        arrays["coupled_static"] = channel.effective(np.zeros(len(coupling.matrix), np.complex128))
+    if estimate.drift:
+        arrays |= {"drift_times": estimate.drift.times, "drift_gains": estimate.drift.gains}
     if estimate.static is not None:
         arrays["static"] = estimate.static
     for name, shape in (("gain", ()), ("departure", (2,)), ("difference", (2,)), ("arrival", (2,))):
@@ -124,6 +150,8 @@ def _header(text: str) -> Header:
     header = schema.header_from({"header": text, "bench": "", "scene": "", "calibration": ""}, None)
     if header.backend not in get_args(Backend):
         raise ValueError("its backend is unknown")
+    if header.surface is not None:
+        surface_bench(dict(header.surface), None)
     devices = {name: dict(identity) for name, identity in header.devices.items()}
     return replace(
         header, plan=header.plan.checked(), raw_kind=None, devices=devices, labels=dict(header.labels)
@@ -141,6 +169,8 @@ def _rows(arrays: Arrays, header: Header, kind: Kind) -> list[Row]:
         if not (usable := np.isfinite(stored).reshape(count, -1).all(axis=1)).all():
             raise ValueError(f"row {usable.argmin() + 1} of {prefix}{name} is NaN or infinite")
         columns[key] = stored.reshape(count, *shape).astype(dtype)
+    if not header.system.coherent:
+        as_powers(columns["observation"])
     if not ((columns["beams"] >= 1) & (columns["beams"] <= header.system.rx_chains)).all():
         raise ValueError(f"{prefix}beams must be from 1 to {header.system.rx_chains}")
     fixed = {"kind": np.array(kind), "time": np.array(header.created.timestamp()), "epoch": np.array(0)}

@@ -1,22 +1,29 @@
-"""A capture as NPZ, MAT, CSV or SigMF."""
+"""A capture as NPZ, MAT, CSV, hex or SigMF."""
 
 from __future__ import annotations
 
-import csv
 from pathlib import Path
 
 import numpy as np
 
-from testbed.capture.reader import read_capture
+from testbed.capture.reader import Capture, read_capture
+from testbed.exchange import tables
 from testbed.exchange.bundle import to_bundle
 from testbed.files.calibrations import read_calibration
-from testbed.files.outputs import check_output, drafted
-from testbed.results.analysis import Analysis, analyse_capture
-from testbed.results.summary import Summary, summarise
+from testbed.files.outputs import check_output, drafted, write_csv, write_text
+from testbed.results.analysis import analyse_capture, unestimated
+from testbed.results.summary import summarise
 
-FORMATS = (".npz", ".mat", ".csv", ".sigmf")
-
-_DIRECTIONS = {"depart": "departure", "difference": "difference", "arrive": "arrival"}
+# What a file with each suffix can hold. The first is its default, but for the CSV of given patterns.
+CONTENTS = {
+    ".npz": ("everything",),
+    ".mat": ("everything",),
+    ".csv": ("paths", "readings", "pattern"),
+    ".sigmf": ("iq",),
+    ".hex": ("pattern",),
+    ".txt": ("pattern",),
+}
+FORMATS = tuple(CONTENTS)
 
 
 def export_capture(
@@ -25,35 +32,49 @@ def export_capture(
     method: str | None = None,
     calibration_file: str | Path | None = None,
     overwrite: bool = False,
+    what: str | None = None,
 ) -> list[str]:
-    """Write the format that the suffix of `out` names. Returns warnings about what was written."""
+    """Write the format that the suffix of `out` names. Returns warnings about what was written.
+
+    A CSV holds `what`: the "paths", the "readings" or the designed "pattern". The default is the paths of a
+    sounding or an import, and the readings of anything else.
+    """
     out = Path(out)
-    suffix = out.suffix.lower()
-    if suffix not in FORMATS:
-        raise ValueError(f"{out}: the name must end in one of {', '.join(FORMATS)}, which sets the format")
     capture = read_capture(capture_path)
-    check_output(out, overwrite)
+    what = _contents(capture, out, what)
     if out.exists() and out.samefile(capture.path):
         raise ValueError(f"{out} is the capture itself. Choose another name")
+    check_output(out, overwrite, [calibration_file])
     if not capture.kinds:
         raise ValueError(f"{capture.path}: the run recorded no probe, so there is nothing to export")
-    warnings = [] if capture.status == "complete" else ["the run did not finish: this is what it recorded"]
+    warnings = ["the run did not finish: this is what it recorded"] * (capture.status != "complete")
 
-    if suffix == ".sigmf":
+    if what == "iq":
         from testbed.exchange.recording import write_sigmf
 
         if method or calibration_file:
-            raise ValueError("SigMF holds the raw IQ, which --method and --calibration do not change")
+            raise ValueError("SigMF holds the raw IQ, which no method or calibration changes")
         write_sigmf(capture, out)
         return warnings
 
     calibration = read_calibration(calibration_file) if calibration_file else None
+    if what == "readings":
+        if method:
+            raise ValueError("the readings are what was measured, which no method changes")
+        analysis = unestimated(capture, calibration)
+        with drafted(out) as draft:
+            write_csv(draft, tables.reading_rows(capture, analysis, warnings.append))
+        return [*warnings, *analysis.doubts]
+
     analysis = analyse_capture(capture, method, calibration)
     summary = summarise(capture.status, analysis, capture.path)
+    if what == "pattern":
+        write_text(out, tables.pattern_text(analysis, summary, out.suffix.lower(), warnings.append) + "\n")
+        return warnings + list(summary["warnings"])
     with drafted(out) as draft:
-        if suffix == ".csv":
-            _write_paths(analysis, summary, draft)
-        elif suffix == ".mat":
+        if what == "paths":
+            write_csv(draft, tables.path_rows(analysis, summary))
+        elif out.suffix.lower() == ".mat":
             from scipy.io import savemat
 
             with draft.open("wb") as file:
@@ -64,22 +85,17 @@ def export_capture(
     return warnings + list(summary["warnings"])
 
 
-def _write_paths(analysis: Analysis, summary: Summary, path: Path) -> None:
-    if not summary["paths"]:
-        cause = analysis.problem or f"method '{summary['method']}' gives none here"
-        raise ValueError(
-            f"{summary['capture']}: there are no paths to write: {cause}. "
-            "Try --method refined, or export the probes as NPZ or MAT"
+def _contents(capture: Capture, out: Path, what: str | None) -> str:
+    if (possible := CONTENTS.get(out.suffix.lower())) is None:
+        raise ValueError(f"{out}: the name must end in one of {', '.join(FORMATS)}, which sets the format")
+    if what is None:
+        return (
+            "readings" if "readings" in possible and capture.header.experiment != "sounding" else possible[0]
         )
-    rows = []
-    for each in summary["paths"]:
-        row = {name: each[name] for name in ("gain_db", "phase_deg")}
-        for suffix in ("", "_error"):
-            for column, key in _DIRECTIONS.items():
-                u, v = each[key + suffix] or (None, None)
-                row |= {f"{column}_u{suffix}": u, f"{column}_v{suffix}": v}
-        rows.append(row | {name: each[name] for name in ("relative_gain_error", "curvature")})
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
+    if what not in possible:
+        suffixes = [suffix for suffix, contents in CONTENTS.items() if what in contents]
+        advice = (
+            f"end the name in {' or '.join(suffixes)}" if suffixes else "ask for paths, readings or pattern"
+        )
+        raise ValueError(f"{out} cannot hold {what!r}; {advice}")
+    return what

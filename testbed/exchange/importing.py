@@ -25,7 +25,7 @@ from testbed.files.data.choices import Choices, reworded
 from testbed.files.data.fields import Note
 from testbed.files.data.reading import read_file
 from testbed.files.outputs import check_capture_name, check_output, drafted, new_name
-from testbed.results.analysis import Analysis, estimated
+from testbed.results.analysis import estimated, imported
 from testbed.results.summary import Summary, summarise
 from testbed.signals.records import Kind
 
@@ -216,22 +216,19 @@ def _held_out(patterns: int, request: ImportRequest) -> NDArray[np.bool_]:
     return np.isin(np.arange(patterns), np.random.default_rng(request.seed).permutation(patterns)[:count])
 
 
-def _summary(imported: Imported, request: ImportRequest, out: Path) -> Summary:
-    header, rows = imported
+def _summary(data: Imported, request: ImportRequest, out: Path) -> Summary:
+    header, rows = data
     header = replace(header, plan=replace(header.plan, paths=request.paths or header.plan.paths).checked())
-    by_kind: dict[Kind, list[Measurement]] = {kind: [] for kind in Kind}
-    for number, row in enumerate(rows):
-        by_kind[row.kind].append(replace(row.measurement, time=number))
-    return summarise("complete", estimated(Analysis(header, header.system, by_kind), request.method), out)
+    return summarise("complete", estimated(imported(header, rows), request.method), out)
 
 
 def _fits_nothing(summary: Summary) -> bool:
     return bool(summary["verdict"] == "no signal" or (summary["validation_nmse_db"] or -np.inf) > POOR_DB)
 
 
-def _summary_if_ok(imported: Imported, request: ImportRequest, out: Path) -> Summary | None:
+def _summary_if_ok(data: Imported, request: ImportRequest, out: Path) -> Summary | None:
     try:
-        summary = _summary(imported, request, out)
+        summary = _summary(data, request, out)
     except PlanError:  # the method that was asked for needs phase
         return None
     return summary if summary["verdict"] == "ok" else None

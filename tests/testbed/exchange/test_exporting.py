@@ -1,21 +1,34 @@
 import csv
+import json
+from dataclasses import replace
+from datetime import UTC, datetime
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
 import sigmf
 
+from calibration.files import format_calibration
+from calibration.tables import Calibration
+from estimators.channel import Coupling
+from testbed import open_bench
 from testbed.bench.catalogue import BUILT_IN
 from testbed.bench.loading import load_bench
+from testbed.bench.pattern_files import load_patterns
 from testbed.capture.reader import read_capture
 from testbed.capture.writer import new_capture
 from testbed.cli import main
 from testbed.engine.starting import RunRequest
 from testbed.exchange import export_capture
+from testbed.exchange.bundle import to_bundle
 from testbed.experiments.runs import run
 from testbed.results.analysis import analyse_capture
 from testbed.results.truth import embedded_scene, scene_fields
+from tests.testbed.exchange import lab
+
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +113,100 @@ def test_csv_holds_the_paths(captured, importer, tmp_path):
         assert written == pytest.approx([path["gain_db"], path["departure"][0], path["arrival_error"][0]])
 
 
+@pytest.mark.parametrize("bench", ["vna-opensourceris", "paper-ula"])
+def test_a_scripts_readings_read_back(reader, tmp_path, capsys, bench):
+    with open_bench(bench, out=tmp_path / "day.h5") as live:
+        shape = (6, live.system.irs.size)
+        patterns = np.random.default_rng(0).integers(len(live.system.states), size=shape)
+        responses = live.sweep(patterns)
+    capsys.readouterr()
+    assert main(["export", str(tmp_path / "day.h5"), "--out", str(tmp_path / "day.csv"), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["out"] == str(tmp_path / "day.csv")
+    np.testing.assert_array_equal(
+        load_patterns(tmp_path / "day.csv", load_bench(bench).bench).states, patterns
+    )
+    for chain, options in enumerate(
+        [[], ["--real", "chain2_re", "--imag", "chain2_im"]][: responses.shape[1]]
+    ):
+        reader(tmp_path / "day.csv", *options, surface=["--bench", bench])
+        np.testing.assert_allclose(reader.responses(), responses[:, chain], rtol=1e-6)
+
+
+def test_the_designed_pattern_is_written_in_the_boards_order(captured, tmp_path):
+    path, bench = captured("vna-opensourceris"), load_bench("vna-opensourceris").bench
+    designed = read_capture(path).result["pattern"]
+    picture = np.reshape(designed, (16, 16)).T.ravel()
+    export_capture(path, tmp_path / "best.hex")
+    export_capture(path, tmp_path / "best.csv", what="pattern")
+    assert int((tmp_path / "best.hex").read_text(), 16) == int("".join(map(str, picture)), 2)
+    np.testing.assert_array_equal(np.loadtxt(tmp_path / "best.csv", delimiter=","), picture)
+    assert load_patterns(tmp_path / "best.hex", bench).states.tolist() == [designed]
+
+
+@pytest.mark.parametrize("surface", [lab.SURFACE, ["--elements", "16x16", "--states", "0,165"]])
+def test_imported_powers_of_whole_columns_go_round(importer, tmp_path, surface):
+    columns = np.random.default_rng(3).integers(2, size=(60, 1, 16))
+    measured = lab.measure(pictures=np.repeat(columns, 16, axis=1), noise=0.01)
+    (tmp_path / "lab.csv").write_text(lab.table("hex,rssi", measured.hexes, measured.db))
+    summary = importer(tmp_path / "lab.csv", surface=surface)
+    assert summary["validation_rms_db"] < 0.2
+    for name, what in (("best.hex", None), ("all.mat", None), ("rows.csv", "readings")):
+        export_capture(importer.out, tmp_path / name, what=what)
+    best = "0x" + f"{int(''.join(map(str, summary['pattern'])), 2):04X}" * 16
+    assert (tmp_path / "best.hex").read_text() == best + "\n"
+    arrays = loaded(tmp_path / "all.mat")
+    assert (arrays["coherent"].item(), arrays["pattern_hex"].item()) == (0, best)
+    assert arrays["observations"].dtype == float
+    importer(tmp_path / "rows.csv", surface=surface)
+    importer.check_powers(abs(measured.responses) ** 2)
+    assert importer(tmp_path / "all.mat", surface=[]) == summary
+    importer.check_powers(abs(measured.responses) ** 2)
+    export_capture(importer.out, tmp_path / "again.hex")
+    assert (tmp_path / "again.hex").read_text() == best + "\n"
+
+
+def test_a_search_exports_its_pattern_and_no_channel(importer, tmp_path):
+    bench = load_bench("vna-opensourceris").changed({"training.method": "vote", "training.uses": 32})
+    outcome = run(RunRequest(bench, tmp_path / "vote.h5", direct=True))
+    export_capture(tmp_path / "vote.h5", tmp_path / "vote.npz")
+    arrays = loaded(tmp_path / "vote.npz")
+    assert "cascaded" not in arrays
+    assert arrays["pattern"].tolist() == outcome.summary["pattern"]
+    assert importer(tmp_path / "vote.npz", surface=[])["pattern"] == outcome.summary["pattern"]
+    with pytest.raises(ValueError, match="no paths to write"):
+        export_capture(tmp_path / "vote.h5", tmp_path / "vote.csv")
+
+
+def test_the_arrays_of_a_coupled_channel_follow_the_documented_model(captured):
+    analysis, rng = analyse_capture(captured("paper-ula")), np.random.default_rng(0)
+    plain = analysis.estimate.channel
+    coupling = Coupling(rng.normal(size=(32, 32)) / 30 + 0j, 2 * plain.irs, plain.irs[0])
+    estimate = replace(analysis.estimate, channel=replace(plain, coupling=coupling))
+    arrays = to_bundle(replace(analysis, estimate=estimate), {"method": "refined"})
+    w = arrays["validation_reflections"][0]
+    reflected = np.linalg.solve(np.eye(32) - np.diag(w) @ arrays["coupling"], w)
+    whole = arrays["coupled_cascaded"] @ reflected + arrays["coupled_static"].ravel(order="F")
+    np.testing.assert_allclose(whole, estimate.channel.effective(w).ravel(order="F"), atol=1e-9)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_still_imports(importer, tmp_path, version):
+    source = SAMPLES / f"export-v{version}.npz"
+    arrays = loaded(source)
+    assert arrays["format_version"] == version
+    summary, stored = importer(source, surface=[]), json.loads(arrays["summary"].item())
+    assert summary["paths"][0]["difference"] == pytest.approx(stored["paths"][0]["difference"], abs=0.02)
+    export_capture(importer.out, tmp_path / "best.csv", what="pattern")
+    assert sorted(np.loadtxt(tmp_path / "best.csv", delimiter=",")) == sorted(summary["pattern"])
+
+
+def test_a_calibration_for_another_carrier_is_doubted(captured, tmp_path):
+    path, file = captured("vna-opensourceris"), tmp_path / "cal.json"
+    file.write_text(format_calibration(Calibration(datetime.now(UTC), 5.8e9)))
+    for name, what in (("out.npz", None), ("out.csv", "readings")):
+        assert "5.8 GHz" in "".join(export_capture(path, tmp_path / name, calibration_file=file, what=what))
+
+
 def test_sigmf_is_valid_and_holds_each_probe(captured, tmp_path):
     path = first_rows(captured("paper-ula", direct=False), 12, tmp_path / "partial.h5")
     assert "did not finish" in export_capture(path, tmp_path / "iq.sigmf")[0]
@@ -133,7 +240,7 @@ def test_a_damaged_export_is_refused(captured, importer, tmp_path):
     export_capture(captured("paper-ula"), tmp_path / "out.npz")
     arrays = loaded(tmp_path / "out.npz")
     for change, cause in (
-        ({"format_version": 2}, "newer"),
+        ({"format_version": 3}, "newer"),
         ({"header": "{}"}, "damaged"),
         ({"precoders": arrays["precoders"].T}, "precoders has the shape"),
         ({"observations": arrays["observations"] * np.nan}, "row 1 of observations is NaN"),
