@@ -7,7 +7,7 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from drivers.irs.port import PATIENCE_AT_OPEN, SerialBoard
+from drivers.irs.port import BAUD, PATIENCE_AT_OPEN, SerialBoard
 from drivers.roles import Integers
 
 LINES = 256
@@ -53,8 +53,8 @@ def format_pattern(states: ArrayLike) -> str:
 class OpenSourceRis(SerialBoard):
     """The protocol has no sequence numbers, so a reply is known only by its form and its place in line."""
 
-    def __init__(self, name: str, address: str, *, timeout_s: float = 0.5) -> None:
-        super().__init__(name, address, LINES, 2, timeout_s)
+    def __init__(self, name: str, address: str, *, timeout_s: float = 0.5, baud: int = BAUD) -> None:
+        super().__init__(name, address, LINES, 2, timeout_s, baud)
 
     def supply_volts(self) -> float:
         """The voltage at the barrel jack. A board that runs from USB alone reads about zero."""
@@ -63,7 +63,7 @@ class OpenSourceRis(SerialBoard):
 
     def _identify(self) -> dict[str, str]:
         # Replies keep their order, so two questions with unlike answers put any late reply behind us.
-        self._ask_past_leftovers("?Vext", VOLTS_REPLY, "Check the port and the board's power")
+        self._ask_past_leftovers("?Vext", VOLTS_REPLY, "Check the port and the board's power", first=True)
         # A flipped bit can turn one digit into another, and there is no checksum.
         hint = "The driver needs firmware 1.1 or later"
         serial, again = (self._ask_past_leftovers("?SerialNo", SERIAL_REPLY, hint)[1] for _ in range(2))
@@ -89,10 +89,12 @@ class OpenSourceRis(SerialBoard):
                 raise self._error(f"the reply to {what} was garbled: {line[:80]!r}. Check the cable")
         raise self._error(f"no reply to {what} in {self.timeout_s:g} s. Check the board's power and cable")
 
-    def _ask_past_leftovers(self, request: str, expected: re.Pattern[bytes], hint: str) -> re.Match[bytes]:
+    def _ask_past_leftovers(
+        self, request: str, expected: re.Pattern[bytes], hint: str, first: bool = False
+    ) -> re.Match[bytes]:
         message = f"\n{request}\n".encode()  # the first newline ends a command that was cut short
-        timeout_s = PATIENCE_AT_OPEN * self.timeout_s
-        for line in self._replies(message, timeout_s):
+        timeout_s = self._patience_at_open_s if first else PATIENCE_AT_OPEN * self.timeout_s
+        for line in self._first_replies(message) if first else self._replies(message, timeout_s):
             if found := expected.search(line):
                 return found
             if line == b"#READY!":  # it was starting, and heard nothing

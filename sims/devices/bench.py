@@ -78,6 +78,7 @@ class EmulatedBench:
             f"irs{index}": make_board(spec.surface, index, self._injector(f"irs{index}"), seed, self._powered)
             for index in range(spec.surface.boards)
         }
+        boards["irs0"].neighbour = boards.get("irs1")
         room = Room(spec, Surface(spec, list(boards.values()), self._powered))
         self.servers |= {**boards, "turntable": Turntable(self._injector("turntable"), seed, room.turn)}
         return room

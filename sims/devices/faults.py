@@ -42,6 +42,12 @@ class Faults:
     tdd_armed: bool = False  # a radar program has left a Pluto waiting for a trigger
     pll_unlocked: bool = False  # a Phaser's VCO sits at its lower rail
 
+    # What a surface's boards do.
+    restart_on_open_s: float = 0.0  # as an Arduino does, and is then deaf for this long
+    board_at_repl: bool = False  # MicroPython runs, but the firmware does not
+    tiles_swap_after: int | None = None  # patterns; the first two restart under each other's port names
+    equal_serials: bool = False
+
 
 class FaultInjector:
     """Decides which exchanges of one device fail. The same seed gives the same faults."""

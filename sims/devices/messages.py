@@ -21,6 +21,7 @@ def decode(line: bytes) -> Any:
         kind.__name__: kind
         for kind in (
             *(spec.BenchSpec, spec.RadioSpec, spec.BeamformerSpec, spec.Shifter, spec.SurfaceSpec),
+            spec.TemplateSpec,
             *(scene.Scene, scene.Ray, scene.Grid, impairments.Impairments, faults.Faults, complex),
         )
     } | {"matrix": _matrix}

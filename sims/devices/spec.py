@@ -52,6 +52,24 @@ class BeamformerSpec:
 
 
 @dataclass(frozen=True)
+class TemplateSpec:
+    """A home-made board. Text has a character for each byte, and `codes[s]` is sent for `states[s]`."""
+
+    message: str
+    states: tuple[complex, ...]
+    codes: tuple[int, ...]
+    bits: int = 1
+    transport: Literal["serial", "tcp", "http"] = "serial"
+    acknowledgement: str = ""
+    identity_query: str = ""
+    identity_reply: str = ""
+    separator: str = ""
+    bit_order: str = "msb-first"
+    tiles: tuple[str, ...] = ("1",)
+    baud: int = 115_200
+
+
+@dataclass(frozen=True)
 class SurfaceSpec:
     """One or more like boards, named `irs0`, `irs1` and so on.
 
@@ -59,12 +77,13 @@ class SurfaceSpec:
     board, state `s < 2**phase_bits` has phase `2π s / 2**phase_bits`, and the next one, if any, is off.
     """
 
-    model: Literal["irs-board", "opensourceris"]
+    model: Literal["irs-board", "opensourceris", "template"]
     wiring: tuple[int, ...]
     board_shape: tuple[int, int] = (16, 16)  # control lines of one board
     boards: int = 1
     phase_bits: int = 1
     has_off: bool = False
+    template: TemplateSpec | None = None
 
 
 @dataclass(frozen=True)
@@ -92,7 +111,7 @@ class BenchSpec:
     surface: SurfaceSpec
     radios: tuple[RadioSpec, ...] = ()
     beamformers: tuple[BeamformerSpec, ...] = ()
-    vna: Literal["pna", "zna", "copper-mountain"] | None = None
+    vna: Literal["pna", "zna", "copper-mountain", "e5071c", "fieldfox"] | None = None
     generator_hz: float | None = None
     supply_volts: float | None = None
     supply_channel: int = 1

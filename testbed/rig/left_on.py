@@ -17,7 +17,7 @@ def note_on(bench: Bench) -> None:
         with suppress(
             OSError, RuntimeError
         ):  # without a home folder, `off` still works when it is given the bench
-            _folder().mkdir(parents=True, exist_ok=True)
+            notes_folder().mkdir(parents=True, exist_ok=True)
             write_text(_note(bench), bench.model_dump_json(exclude_unset=True, exclude_none=True))
 
 
@@ -35,7 +35,7 @@ def is_noted_on(bench: Bench) -> bool:
 def benches_left_on() -> tuple[list[Bench], list[Path]]:
     """The benches, and the notes that cannot be read, as after a power cut."""
     benches, unreadable = [], []
-    for path in sorted(_folder().glob("*.json")):
+    for path in sorted(notes_folder().glob("*.json")):
         try:
             benches.append(Bench.model_validate_json(path.read_bytes()))
         except (OSError, ValueError):
@@ -44,8 +44,8 @@ def benches_left_on() -> tuple[list[Bench], list[Path]]:
 
 
 def _note(bench: Bench) -> Path:
-    return _folder() / f"{hashlib.sha256(repr(bench.addresses).encode()).hexdigest()[:16]}.json"
+    return notes_folder() / f"{hashlib.sha256(repr(bench.addresses).encode()).hexdigest()[:16]}.json"
 
 
-def _folder() -> Path:
+def notes_folder() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "irs-testbed"

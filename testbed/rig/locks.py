@@ -11,6 +11,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+_LOOPBACK = "127.0.0.1"
+_SCPI_PORT = "5025"
+
 
 @contextmanager
 def exclusive(key: str, busy: Exception) -> Iterator[None]:
@@ -31,7 +34,32 @@ def exclusive(key: str, busy: Exception) -> Iterator[None]:
 
 
 def device_key(address: str) -> str:
-    """The same key for the ways in which one address is commonly written."""
+    """The same key for the ways in which one device is commonly addressed."""
+    address = address.strip()
+    if serial := re.fullmatch(r"ASRL(.+?)(?:::INSTR)?", address, re.IGNORECASE):
+        address = f"COM{serial[1]}" if serial[1].isdecimal() else serial[1]
     if address.startswith("/"):
-        return str(Path(address).resolve())
-    return re.sub(r"^(tcpip|usb|gpib)0::", r"\1::", address.lower()).replace("localhost", "127.0.0.1")
+        # macOS has two names for each port.
+        return str(Path(address).resolve()).replace("/dev/tty.", "/dev/cu.")
+    key = address.lower().removeprefix("\\\\.\\").replace("localhost", _LOOPBACK)
+    if lan := re.fullmatch(r"tcpip\d*::(\[.*\]|[^:]+)(?:::(.*?))??(?:::(instr|socket))?", key):
+        return _instrument_key(lan[1], lan[2] or "inst0", lan[3] == "socket")
+    if usb := re.fullmatch(r"usb\d*::(0x[0-9a-f]+|\d+)::(0x[0-9a-f]+|\d+)::([^:]+).*", key):
+        maker, model = (int(number, 16 if "x" in number else 10) for number in (usb[1], usb[2]))
+        return f"usb::{maker}::{model}::{usb[3]}"
+    url = re.fullmatch(r"(?:(tcp|socket|http)://)?([\w.-]+)(:\d+)?(?:[/?].*)?", key)
+    if url and (url[3] or url[1] == "http"):
+        return f"{url[2]}{url[3] or ':80'}"
+    return re.sub(r"^gpib0::", "gpib::", key).removesuffix("::instr")
+
+
+def _instrument_key(host: str, door: str, is_socket: bool) -> str:
+    """An instrument on the LAN answers on a raw socket, VXI-11 and HiSLIP at once.
+
+    Another name is another instrument behind a gateway, and another port of this computer another program.
+    """
+    if is_socket:
+        is_one = host != _LOOPBACK or door == _SCPI_PORT
+    else:
+        is_one = re.fullmatch(r"inst0|hislip0(,4880)?", door) is not None
+    return f"lan::{host}" if is_one else f"{host}:{door}"

@@ -14,8 +14,10 @@ from drivers import Device, DeviceError, Source, Supply
 from testbed.bench.schema import Bench
 from testbed.control import RunControl
 from testbed.events import DeviceChanged, Notice, Observer, RfChanged, ignore
+from testbed.rig.borrowing import Borrowing, is_on_loan
 from testbed.rig.devices import build_devices
 from testbed.rig.dispatch import Dispatcher
+from testbed.rig.identities import Identities
 from testbed.rig.left_on import is_noted_on, note_off, note_on
 from testbed.rig.locks import device_key, exclusive
 
@@ -23,7 +25,9 @@ Result = TypeVar("Result")
 
 TRIES = 5
 _TRIES_WHILE_GONE = 9  # five seconds, in which a USB device that restarted comes back
-_LASTING = ("wrong device", "missing channel")
+_FIRST_CONTACT_S = 5.0  # after this long, a device that has never answered gets no third try
+_VERIFY_S = 1.0  # between two looks at the instruments' settings
+_LASTING = ("wrong device", "missing channel", "changed", "missing library", "no firmware")
 _RADIATORS = ("radio", "vna", "generator")
 _SWITCHED = (*_RADIATORS, "supply")
 
@@ -44,6 +48,9 @@ class Rack:
         self._safe = False
         self._lock = threading.RLock()
         self._dispatcher = Dispatcher()
+        self._identities = Identities(devices, bench.board_names)
+        self._borrowing = Borrowing(devices, observer, noted=not bench.starts_emulators)
+        self._verified = time.monotonic()
 
     def open(self, *names: str) -> None:
         """Connect to these devices, or else to all. One that fails is given up."""
@@ -77,15 +84,19 @@ class Rack:
     def attempt(self, action: Callable[[], Result]) -> Result:
         """Carry out an exchange, reconnecting and trying again after a fault that may pass."""
         failures: Counter[str] = Counter()
+        began, reconnected = time.monotonic(), self.reconnections.copy()
         while True:
             with self._lock, self._control.shielded():
                 self._control.stop_if_aborted()
                 try:
                     self._restore()
+                    if failures:
+                        self._identities.require_distinct(self.reconnections - reconnected)
+                    self._verify()
                     return action()
                 except DeviceError as error:
                     failures[error.name] += 1
-                    self._give_up_or_drop(error, failures[error.name])
+                    self._give_up_or_drop(error, failures[error.name], time.monotonic() - began)
             time.sleep(0.01 * 2 ** max(failures.values()))
 
     def wait(self, seconds: float) -> None:
@@ -133,7 +144,8 @@ class Rack:
     def close(self, even_unreached: bool = False) -> None:
         with self._control.shielded(), self._lock:
             self.make_safe(even_unreached)
-            for name in reversed(self._reached):
+            self._give_back(even_unreached)
+            for name in reversed(dict.fromkeys([*self._reached, *self.devices])):
                 if name in self._connected:
                     self._disconnect(name)
                     self._observer(DeviceChanged(name, self.devices[name].address, "closed"))
@@ -144,6 +156,9 @@ class Rack:
             device = self.devices[name]
             if name not in self._connected:
                 device.open()
+                if doubt := self._identities.opened(name):
+                    self._observer(Notice(doubt, warning=True))
+                self._borrowing.take_over(name)
                 self._connected.add(name)
                 if name in self._reached:
                     self.reconnections[name] += 1
@@ -155,11 +170,33 @@ class Rack:
             if name in self._setups and name not in self._ready:
                 self._setups[name]()
                 self._ready.add(name)
+                self._borrowing.pass_on_warnings()
 
-    def _give_up_or_drop(self, error: DeviceError, failures: int) -> None:
+    def _verify(self) -> None:
+        if time.monotonic() - self._verified > _VERIFY_S:
+            for name in self._ready & self._borrowing.devices.keys():
+                self._borrowing.devices[name].verify()
+            self._verified = time.monotonic()
+
+    def _give_back(self, even_unreached: bool) -> None:
+        """Put back the instruments' own settings, once and only after all RF is off."""
+        borrowing = self._borrowing
+        for name in [name for name in borrowing.devices if even_unreached or name in self._reached]:
+            failure = next((why for why in self.unsafe if why.startswith(f"{name} ")), None)
+            if borrowing.owed(name) and (failure := failure or self._insist(name, self._return, TRIES)):
+                borrowing.give_up(name, failure)
+            borrowing.pass_on_warnings()
+            del borrowing.devices[name]
+
+    def _return(self, name: str) -> None:
+        self._borrowing.take_over(name)
+        self._borrowing.devices[name].restore()
+
+    def _give_up_or_drop(self, error: DeviceError, failures: int, elapsed_s: float) -> None:
         self._disconnect(error.name)
         gone = error.problem == "unreachable" and error.name in self._reached
-        if error.problem in _LASTING or failures >= (_TRIES_WHILE_GONE if gone else TRIES):
+        absent = error.name not in self._reached and elapsed_s > _FIRST_CONTACT_S
+        if error.problem in _LASTING or failures >= (_TRIES_WHILE_GONE if gone else 2 if absent else TRIES):
             self._observer(DeviceChanged(error.name, error.address, "failed", error.cause))
             raise error
         self._observer(DeviceChanged(error.name, error.address, "retrying", error.cause))
@@ -173,23 +210,27 @@ class Rack:
             self.devices[name].close()
 
     def _turn_off(self, name: str) -> None:
-        device = self.devices[name]
         matters = name in _SWITCHED
-        for tries_left in reversed(range(TRIES if matters else 1)):
+        if matters or name in self._connected:
+            failure = self._insist(name, lambda name: self.devices[name].make_safe(), TRIES if matters else 1)
+            if failure and matters:
+                self.unsafe.append(f"{name} may still be on: {failure}")
+
+    def _insist(self, name: str, action: Callable[[str], None], tries: int) -> str | None:
+        """Try over a new connection if need be, whatever goes wrong. Returns why the last try failed."""
+        for tries_left in reversed(range(tries)):
             try:
                 if name not in self._connected:
-                    if not matters:
-                        return
-                    device.open()
+                    self.devices[name].open()
                     self._connected.add(name)
-                device.make_safe()
-                return
+                action(name)
+                break
             except Exception as error:
                 self._disconnect(name)
-                if tries_left:
-                    time.sleep(0.8 / 2**tries_left)
-                elif matters:
-                    self.unsafe.append(f"{name} may still be on: {error}")
+                if not tries_left:
+                    return str(error) or repr(error)
+                time.sleep(0.8 / 2**tries_left)
+        return None
 
 
 @contextmanager
@@ -232,11 +273,11 @@ def unsafe_warning(unsafe: Sequence[str]) -> str:
 
 
 def turn_off(bench: Bench, observer: Observer = ignore) -> list[str]:
-    """Turn off what a killed run left on, and return why any device may still be on.
+    """Turn off and put back what a killed run left, and return why any device may still be on.
 
     No lock is taken: turning RF off must work even while another run holds the bench.
     """
-    addresses = {name: address for name, address in bench.addresses.items() if name in _SWITCHED}
+    addresses = {name: at for name, at in bench.addresses.items() if name in _SWITCHED or is_on_loan(at)}
     control = RunControl()
     rack = Rack(bench, build_devices(bench, addresses), observer, control)
     with control.catching_signals():

@@ -1,6 +1,6 @@
 import socket
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 
 import numpy as np
 import pytest
@@ -280,3 +280,32 @@ def test_no_reply_with_one_wrong_byte_is_accepted():
     for position in range(len(REPLY)):
         for byte in set(range(256)) - {REPLY[position]}:
             assert decode_reply(REPLY[:position] + bytes([byte]) + REPLY[position + 1 :]) is None
+
+
+@both_models
+@pytest.mark.parametrize("port", [None, SocketPort])
+def test_a_board_that_restarts_when_its_port_opens_is_waited_for(model, port):
+    board = emulate(model)
+    board.injector.faults = Faults(restart_on_open_s=1.6 if port is None else 0.6)
+    with closing(driver_for(model, board.serve(port and port()))) as driver:
+        driver.timeout_s = 0.5
+        driver.open()
+        driver.timeout_s = 5
+        driver.show(LEFT)
+    assert (board.states.tolist(), board._port.openings) == (LEFT.tolist(), 1)
+
+
+@both_models
+def test_a_pico_at_its_repl_is_told_that_its_firmware_is_not_running(model):
+    board = emulate(model)
+    board.injector.faults = Faults(board_at_repl=True)
+    error = failure(driver_for(model, board.serve()).open)
+    assert (error.problem, "firmware is not running" in error.cause) == ("no firmware", True)
+
+
+def test_another_board_is_not_taken_up_after_a_fault(connect):
+    board, driver = connect()
+    board.serial += 1
+    fail_to_show(board, driver, LEFT, board_reset=1)
+    error = failure(driver.show, LEFT)
+    assert (error.problem, "/dev/serial/by-id" in error.cause, board.patterns) == ("wrong device", True, 0)

@@ -1,4 +1,4 @@
-"""Emulated IRS boards, each on a serial port of its own."""
+"""Emulated IRS boards, each on a port of its own."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Callable
 from sims.devices.boards.board import Board
 from sims.devices.boards.opensourceris import OpenSourceRis
 from sims.devices.boards.reference import ReferenceBoard
+from sims.devices.boards.template import HttpBoard, TemplateBoard
 from sims.devices.faults import FaultInjector
 from sims.devices.spec import SurfaceSpec
 
@@ -19,4 +20,7 @@ def make_board(
     """Board number `index` of a surface. It answers over USB whether or not it is `powered`."""
     if spec.model == "opensourceris":
         return OpenSourceRis(index, injector, hardware_seed, powered)
+    if spec.template:
+        kind = HttpBoard if spec.template.transport == "http" else TemplateBoard
+        return kind(spec, index, injector, hardware_seed)
     return ReferenceBoard(spec, index, injector, hardware_seed)

@@ -33,7 +33,7 @@ class OpenSourceRis(Board):
     ) -> None:
         super().__init__(256, injector)
         self._powered = powered
-        self._serial = (random.Random(f"{hardware_seed}/opensourceris").randrange(999) + index) % 999 + 1
+        self.serial = (random.Random(f"{hardware_seed}/opensourceris").randrange(999) + index) % 999 + 1
         tolerances = random.Random(f"{hardware_seed}/opensourceris/{index}")
         self._detuning_hz = tolerances.gauss(0, 8e6)
         self._extra_loss_db = abs(tolerances.gauss(0, 0.15))
@@ -58,7 +58,7 @@ class OpenSourceRis(Board):
             self._latch(np.zeros(256, dtype=np.int64))
             time.sleep(BOOT_S)
             self._port.discard()
-            self._send(BANNER % self._serial)
+            self._send(BANNER % self._own_serial())
         while True:
             line = self._receive(LONGEST_LINE)
             arrives = time.monotonic() + len(line) * BYTE_S
@@ -78,11 +78,11 @@ class OpenSourceRis(Board):
             self.patterns += 1
             return b"#OK\n"
         if command == b"?PATTERN":
-            return b"#0X%s\n" % np.packbits(self.states).tobytes().hex().upper().encode()
+            return b"#0X%s\n" % np.packbits(self._tile.states).tobytes().hex().upper().encode()
         if command == b"?VEXT":
             return b"#09.14 V\n" if self._powered() else b"#00.00 V\n"
         if command == b"?SERIALNO":
-            return b"#SerNo: %3d\n" % self._serial
+            return b"#SerNo: %3d\n" % self._own_serial()
         if command == b"!RESET":
             raise Restart
         return b""

@@ -6,18 +6,23 @@ import os
 import queue
 import selectors
 import socket
+import struct
 import sys
-from contextlib import suppress
+import threading
+from contextlib import nullcontext, suppress
 from typing import Protocol
 
 from sims.devices.loopback import HOST, serve_tcp
 
+INPUT_FLUSHED = 1  # TIOCPKT_FLUSHREAD
+
 
 class Port(Protocol):
     address: str
+    openings: int  # by clients, so far
 
     def read(self) -> bytes:
-        """Wait for some bytes."""
+        """Wait for some bytes, or for a client to open the port, which gives none."""
 
     def write(self, data: bytes) -> None: ...
 
@@ -30,6 +35,7 @@ class Port(Protocol):
 
 class TerminalPort:
     address: str
+    openings = 0
     _near: int
     _far: int
     _readable: selectors.BaseSelector
@@ -37,12 +43,16 @@ class TerminalPort:
     def __init__(self) -> None:
         if sys.platform == "win32":
             raise OSError("Windows has no pseudo-terminals")
+        import fcntl
+        import termios
         import tty
 
         # The client's end stays open here too, so that the terminal outlives each client.
         self._near, self._far = os.openpty()
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
+        # A terminal has no DTR line. In packet mode it tells of the flush with which pyserial opens a port.
+        fcntl.ioctl(self._near, termios.TIOCPKT, struct.pack("i", 1))
         self._readable = (  # on macOS, only select() takes a terminal
             selectors.SelectSelector() if sys.platform == "darwin" else selectors.PollSelector()
         )
@@ -53,7 +63,7 @@ class TerminalPort:
         while True:
             self._readable.select()
             with suppress(BlockingIOError):
-                return os.read(self._near, 65536)
+                return self._packet()
 
     def write(self, data: bytes) -> None:
         with suppress(BlockingIOError):
@@ -61,7 +71,13 @@ class TerminalPort:
 
     def discard(self) -> None:
         with suppress(BlockingIOError):
-            os.read(self._near, 65536)
+            while True:
+                self._packet()
+
+    def _packet(self) -> bytes:
+        packet = os.read(self._near, 65536)
+        self.openings += bool(packet and packet[0] & INPUT_FLUSHED)
+        return packet[1:]
 
     def runs_at(self, baud: int) -> bool:
         if sys.platform == "win32":
@@ -72,17 +88,25 @@ class TerminalPort:
 
 
 class SocketPort:
-    """Replies go to the client that wrote last, even those meant for the one before."""
+    """Replies go to the client that wrote last, even those meant for the one before.
 
-    def __init__(self) -> None:
+    With `one_client`, the next is not heard until the last has gone.
+    """
+
+    def __init__(self, scheme: str = "socket", one_client: bool = False) -> None:
+        self.openings = 0
+        self._turn = threading.Lock() if one_client else nullcontext()
         self._received: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._client: socket.socket | None = None
-        self.address = f"socket://{HOST}:{serve_tcp(self._listen)}"
+        self.address = f"{scheme}://{HOST}:{serve_tcp(self._listen)}"
 
     def _listen(self, client: socket.socket) -> None:
-        while data := client.recv(65536):
-            self._client = client
-            self._received.put(data)
+        with self._turn:
+            self.openings += 1
+            self._received.put(b"")
+            while data := client.recv(65536):
+                self._client = client
+                self._received.put(data)
 
     def read(self) -> bytes:
         return self._received.get()

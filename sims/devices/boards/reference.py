@@ -62,7 +62,7 @@ class ReferenceBoard(Board):
     def __init__(self, spec: SurfaceSpec, index: int, injector: FaultInjector, hardware_seed: int) -> None:
         super().__init__(spec.board_shape[0] * spec.board_shape[1], injector)
         self._spec = spec
-        self._serial = b"EMU%08X" % random.Random(f"{hardware_seed}/board/{index}").getrandbits(32)
+        self.serial = random.Random(f"{hardware_seed}/board/{index}").getrandbits(32)
         self._phases: int = 2**spec.phase_bits
         self._weights = 2 ** np.arange(spec.phase_bits + spec.has_off)[::-1]
         self._bits = len(self.states) * len(self._weights)
@@ -84,7 +84,8 @@ class ReferenceBoard(Board):
 
     def _run(self, restarted: bool) -> None:
         self._requested = False
-        self._firmware["run"](len(self.states), self._spec.phase_bits, self._spec.has_off, self._serial)
+        serial = b"EMU%08X" % self._own_serial()
+        self._firmware["run"](len(self.states), self._spec.phase_bits, self._spec.has_off, serial)
 
     def _readline(self, limit: int) -> bytes:
         self._requested = True

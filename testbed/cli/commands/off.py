@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from testbed.cli.commands import options
 from testbed.errors import printable
+from testbed.events import Event, Notice
 
 if TYPE_CHECKING:
     from testbed.bench.schema import Bench
@@ -35,7 +36,7 @@ def execute(args: argparse.Namespace) -> int:
     problems = [f"{note} notes a bench left on, but is damaged. {remedy}" for note in unreadable]
     lines = []
     for bench in benches:
-        still_on = turn_off(bench)
+        still_on = turn_off(bench, _print_notice)
         problems += still_on
         lines.append(f"{bench.name}: {'turn those devices off by hand' if still_on else 'RF is off'}.")
     if not benches and name:
@@ -52,6 +53,11 @@ def execute(args: argparse.Namespace) -> int:
     elif lines:
         print(printable("\n".join(lines)))
     return int(bool(problems))
+
+
+def _print_notice(event: Event) -> None:
+    if isinstance(event, Notice):
+        print(f"{printable(event.text)}.")
 
 
 def _named(name: str) -> list[Bench]:
