@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := estimators drivers calibration sims testbed
 
-.PHONY: demo test lint bench libiio clean
+.PHONY: demo test lint bench libiio libraries clean
 
 demo: .venv/installed libiio  ## Sound an emulated bench through the real drivers
 	$(BIN)/irs-testbed run --out demo.h5 --force
 
-test: .venv/installed-dev libiio  ## Run the tests
+test: .venv/installed-dev libraries  ## Run the tests
 	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/installed-dev  ## Check style, types and import rules
@@ -18,12 +18,15 @@ lint: .venv/installed-dev  ## Check style, types and import rules
 	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
 
-bench: .venv/installed-dev libiio  ## Measure speed and memory; ONLY=figures measures accuracy and robustness
+bench: .venv/installed-dev libraries  ## Measure speed and memory; ONLY=figures measures accuracy and robustness
 	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/pytest -s --timeout 0 tests/benchmarks/$(or $(ONLY),speed)
 
 libiio:
-	@sh .ci/install-libiio
+	@PYTHON=$(PYTHON) sh .ci/install-libraries libiio
+
+libraries:
+	@PYTHON=$(PYTHON) sh .ci/install-libraries libiio soapysdr
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
