@@ -21,6 +21,7 @@ from estimators.checks import decibels
 
 _CAPTURES_PER_ANTENNA = 24
 _LEAST_CAPTURES = 96
+_LEAKAGE_CAPTURES = 24
 _OFF_SHARE = 0.15  # without it, leakage that does not turn with the code could be on any antenna
 
 Mask = NDArray[np.bool_]
@@ -31,14 +32,15 @@ def calibrate_arrays(rig: Rig, calibration: Calibration, rng: np.random.Generato
     system, rest = rig.system, broadside(rig.system)
 
     def respond_tx(codes: Sequence[Integers]) -> Complex:
-        return rig.responses([Codes(each, rest.rx, rest.states) for each in codes], rest).transpose(0, 2, 1)
+        return responses([Codes(each, rest.rx, rest.states) for each in codes]).transpose(0, 2, 1)
 
     def respond_rx(codes: Sequence[Integers]) -> Complex:
-        return rig.responses([Codes(rest.tx, each, rest.states) for each in codes], rest)
+        return responses([Codes(rest.tx, each, rest.states) for each in codes])
 
     tables: dict[str, ArrayTable] = {}
     checks, errors = [], []
     with rig.connected("boresight"):
+        responses = _free_of_leakage(rig, rest)
         for side, respond, wired, network in (
             ("TX", respond_tx, rest.tx >= 0, system.tx_network),
             ("RX", respond_rx, rest.rx >= 0, system.rx_network),
@@ -54,6 +56,17 @@ def calibrate_arrays(rig: Rig, calibration: Calibration, rng: np.random.Generato
         rx=tables.get("RX"),
         residual=float(np.linalg.norm(errors)),
     )
+
+
+def _free_of_leakage(rig: Rig, rest: Codes) -> Callable[[Sequence[Codes]], Complex]:
+    """Fully digital arrays cannot be turned off, so absorber shows what leaks. They have only one setting."""
+    networks = rig.system.tx_network, rig.system.rx_network
+    if any(len(usable_codes(network.phase_bits)) > 1 for network in networks):
+        return lambda settings: rig.responses(settings, rest)
+    facing = rig.responses([rest] * _LEAST_CAPTURES, rest)
+    rig.rearrange("blocked")
+    leakage = rig.responses([rest] * _LEAKAGE_CAPTURES, None).mean(axis=0)
+    return lambda settings: facing[: len(settings)] - leakage
 
 
 def _measure_side(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
@@ -14,9 +15,10 @@ from calibration.tables import CODES, HARMONICS, ArrayTable, Calibration, Check,
 from estimators.arrays import Complex
 
 FORMAT = "irs-testbed calibration"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-_SCALARS = ("settling_ms", "noise_dbfs", "full_scale_dbm")
+_SCALARS = ("settling_ms", "noise_dbfs", "full_scale_dbm", "tx_gain_db", "rx_gain_db")
+_SINCE_VERSION_2 = {"tx_gain_db": None, "rx_gain_db": None}  # as a file of version 1 has them
 
 
 def format_calibration(calibration: Calibration) -> str:
@@ -49,23 +51,35 @@ def parse_calibration(text: str, source: str) -> Calibration:
         raise ValueError(f"{source}: not a calibration file, or cut short ({error})") from None
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise ValueError(f"{source}: not a calibration file; make one with: irs-testbed calibrate")
-    if fields.get("format_version") != FORMAT_VERSION:
-        raise ValueError(
-            f"{source}: calibration format {fields.get('format_version')!r} is too new; upgrade irs-testbed"
-        )
+    version = _version(fields.get("format_version"), source)
     try:
-        return _calibration(fields)
+        return _calibration(_SINCE_VERSION_2 | fields if version == 1 else fields)
     except KeyError as error:
         raise ValueError(f"{source}: the calibration is damaged: it has no {error}") from None
     except (ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
         raise ValueError(f"{source}: the calibration is damaged: {error}") from None
 
 
+def _version(given: object, source: str) -> int:
+    """Other programs write it back as `1.0` or `"1"`."""
+    whole = re.fullmatch(r"\s*([1-9][0-9]{0,8})(\.0*)?\s*", str(given))
+    if whole is None:
+        found = "it has no format_version" if given is None else f"its format_version is {given!r:.40}"
+        raise ValueError(
+            f"{source}: the calibration is damaged: {found}, where 1 to {FORMAT_VERSION} belongs"
+        )
+    if (version := int(whole[1])) > FORMAT_VERSION:
+        raise ValueError(f"{source}: calibration format {version} is too new; upgrade irs-testbed")
+    return version
+
+
 def _calibration(fields: dict[str, Any]) -> Calibration:
     created = datetime.fromisoformat(fields["created"])
     if _number(fields["carrier_hz"]) <= 0:
         raise ValueError("carrier_hz is not positive")
-    settling_ms, noise_dbfs, full_scale_dbm = (_optional(fields[name]) for name in _SCALARS)
+    settling_ms, noise_dbfs, full_scale_dbm, tx_gain_db, rx_gain_db = (
+        _optional(fields[name]) for name in _SCALARS
+    )
     return Calibration(
         created=created if created.tzinfo else created.replace(tzinfo=UTC),
         carrier_hz=_number(fields["carrier_hz"]),
@@ -83,6 +97,8 @@ def _calibration(fields: dict[str, Any]) -> Calibration:
             )
             for c in fields["checks"]
         ),
+        tx_gain_db=tx_gain_db,
+        rx_gain_db=rx_gain_db,
     )
 
 

@@ -13,7 +13,7 @@ from drivers.roles import Integers
 from estimators import System
 from estimators.arrays import Complex
 
-Fixture = Literal["boresight", "surface", "covered", "terminated", "analyser"]
+Fixture = Literal["boresight", "surface", "covered", "terminated", "analyser", "blocked"]
 
 INSTRUCTIONS: dict[Fixture, str] = {
     "boresight": "Point the TX and RX arrays at each other, broadside to broadside and in each other's far "
@@ -23,6 +23,7 @@ INSTRUCTIONS: dict[Fixture, str] = {
     "covered": "RF IS ON. From behind or beside it, cover the surface with absorber, and move nothing else",
     "terminated": "Put a 50 Ω load on each RX antenna port, or cover the antennas with absorber",
     "analyser": "Cable the output of TX chain 0, after any converter, to the spectrum analyser",
+    "blocked": "RF IS ON. From behind, cover the RX antennas with absorber, and move nothing else",
 }
 
 
@@ -44,7 +45,10 @@ class Rig(Protocol):
         """Have the fixture changed with RF on and the gains left alone, so that the phase holds."""
 
     def responses(self, settings: Sequence[Codes], reference: Codes | None) -> Complex:
-        """`(settings, rx chains, tx chains)`. With a `reference`, all in the bench's final phase."""
+        """`(settings, rx chains, tx chains)`. With a `reference`, all in the bench's final phase.
+
+        Where a network can turn the antennas off, leakage inside the radio is already taken out.
+        """
 
     def amplitude_after(self, before: Codes | None, after: Codes, wait_ms: float) -> float:
         """The amplitude `wait_ms` after a change of setting. With no `before`, levels may adapt to it."""

@@ -88,7 +88,7 @@ class Calibration:
     """The tables of one set of devices at one carrier. What was not measured is None.
 
     `residual` is the relative rms error that the tables leave. `full_scale_dbm` is the TX power of a
-    full-scale tone at 0 dB of gain.
+    full-scale tone at 0 dB of gain. The arrays' tables were measured at `tx_gain_db` and `rx_gain_db`.
     """
 
     created: datetime
@@ -102,6 +102,36 @@ class Calibration:
     full_scale_dbm: float | None = None
     residual: float = 0.0
     checks: tuple[Check, ...] = ()
+    tx_gain_db: float | None = None
+    rx_gain_db: float | None = None
+
+    @property
+    def needed_rx_gain_db(self) -> float | None:
+        """The RX gain at which the tables hold, where that matters and is known."""
+        return self._gains_that_matter().get("RX")
+
+    def gain_doubts(self, tx_gain_db: float, rx_gain_db: float) -> list[str]:
+        """Why the tables may not hold at these gains."""
+        used = {"TX": tx_gain_db, "RX": rx_gain_db}
+        return [
+            f"the calibration was made at {gain_db:g} dB of {side} gain, not {used[side]:g} dB, and the "
+            "phase between chains moves with gain. Use that gain, or calibrate again"
+            for side, gain_db in self._gains_that_matter().items()
+            if gain_db is not None and gain_db != used[side]
+        ]
+
+    def unknown_gains(self) -> list[str]:
+        """The doubt about a file of the first format, which did not keep them."""
+        doubt = (
+            "the calibration does not say at which TX and RX gain it was made, and the phase between chains "
+            "moves with gain. Calibrate again"
+        )
+        return [doubt] if None in self._gains_that_matter().values() else []
+
+    def _gains_that_matter(self) -> dict[str, float | None]:
+        """On a side with one chain, gain turns every path alike."""
+        sides = {"TX": (self.tx, self.tx_gain_db), "RX": (self.rx, self.rx_gain_db)}
+        return {side: gain for side, (table, gain) in sides.items() if table and table.elements.shape[1] > 1}
 
     def with_checks(self, checks: Sequence[Check]) -> Calibration:
         """These checks, in place of any of the same name."""

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from drivers.adi import Phaser
+from sims import coupling
 from testbed.bench.radios import check_radio
 from testbed.bench.sections import (
     EMULATED,
@@ -116,13 +117,26 @@ class Bench(Section):
         return self.rx.network is not None and self.rx.network.model == "cn0566"
 
     @property
+    def generator_lo_hz(self) -> float | None:
+        """What the converters mix with, if a generator drives them."""
+        return self.generator.frequency * self.generator.multiplier if self.generator else None
+
+    @property
     def radio_hz(self) -> float:
-        """Where the radios are tuned: the carrier, less what the converters add."""
+        """Where the radios are tuned: as far from the carrier as the converters' LO is."""
         if self.radio and self.radio.frequency:
             return self.radio.frequency
         if self.has_phaser:
             return _PHASER_IF_HZ
-        return self.carrier - (self.generator.frequency if self.generator else 0.0)
+        return abs(self.carrier - (self.generator_lo_hz or 0.0))
+
+    def mirrors(self, side: SideName) -> bool:
+        """Whether the carrier is the LO less the radio's frequency, which conjugates every phase."""
+        if self.has_phaser and (side == "rx" or not self.generator):
+            return True
+        if (lo_hz := self.generator_lo_hz) is not None:
+            return lo_hz > max(self.carrier, self.radio_hz)
+        return self.radio is not None and self.radio.sideband == "lower" and self.radio_hz != self.carrier
 
     @property
     def loss_db(self) -> float:
@@ -136,7 +150,7 @@ class Bench(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for check in (_link, _models, _arrays, _surface, _limits, _emulation):
+        for check in (_link, _models, _arrays, _surface, _limits, _emulation, _roughness):
             check(self)
         return self
 
@@ -270,3 +284,24 @@ def _emulation(bench: Bench) -> None:
         emulation.impairments.dead_elements < math.prod(bench.irs_shape),
         "emulation: dead_elements must be fewer than the surface has",
     )
+
+
+def _roughness(bench: Bench) -> None:
+    emulation = bench.emulation
+    _require(
+        not (emulation.coupling or emulation.scattering)
+        or math.prod(bench.irs_shape) <= coupling.MAX_ELEMENTS,
+        f"emulation: a coupled surface has at most {coupling.MAX_ELEMENTS} elements",
+    )
+    if emulation.scattering:
+        for key in ("scene", "tx_position", "diffuse", "coupling", "element_pattern"):
+            _require(
+                getattr(emulation, key) == Emulation.model_fields[key].default,
+                f"emulation: the scattering matrix is the whole scene, so remove {key}",
+            )
+    if (antennas := emulation.scattering_antennas) is not None:
+        count = math.prod(bench.tx.antennas) + math.prod(bench.rx.antennas)
+        _require(
+            len(set(antennas)) == len(antennas) == count,
+            f"emulation.scattering_antennas: list {count} different ones, those of TX and then those of RX",
+        )

@@ -90,10 +90,11 @@ class RxRadio(Section):
 class Radio(RxRadio):
     frequency: Carrier | None = None
     sample_rate: Annotated[Hertz, Field(ge=1e4, le=1e10)] = 4e6
-    samples: Annotated[int, Field(ge=512, le=2**18, multiple_of=256)] = 1024
+    samples: Annotated[int, Field(ge=512, le=2**18, multiple_of=256)] = 1024  # noise needs two periods
     tx_gain: Level = -20.0
     rx_gain: Annotated[Level | None, BeforeValidator(_auto)] = None
     loss: Level | None = None
+    sideband: Literal["upper", "lower"] | None = None
 
 
 class Vna(Section):
@@ -162,6 +163,7 @@ class Instrument(Section):
 class Generator(Instrument):
     frequency: Carrier
     power: Dbm = 0.0
+    multiplier: Annotated[int, Field(ge=1, le=64)] = 1
 
 
 class Supply(Instrument):
@@ -216,3 +218,8 @@ class Emulation(Section):
     control: Address | None = None
     impairments: Impairments = Impairments()
     faults: Faults = Faults()
+    diffuse: Level | None = None
+    coupling: Annotated[float, Field(ge=0, le=1)] = 0.0
+    element_pattern: Annotated[float, Field(ge=0, le=20)] = 0.0
+    scattering: str | None = None
+    scattering_antennas: tuple[Index, ...] | None = None

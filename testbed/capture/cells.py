@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ Cells = Mapping[str, NDArray[Any]]
 
 
 def to_cells(row: Row, layout: Columns, raw_kind: RawKind | None) -> Cells:
-    """What belongs to a probe with fewer beams than chains is padded with zeros, as is unknown noise."""
+    """What belongs to a probe with fewer beams than chains is padded with zeros, as is what is unknown."""
     measurement, probe = row.measurement, row.measurement.probe
     values: dict[str, Any] = {
         "kind": int(row.kind),
@@ -35,7 +36,7 @@ def to_cells(row: Row, layout: Columns, raw_kind: RawKind | None) -> Cells:
         values |= vars(row.setting) | vars(row.shot) | {raw_kind: row.shot.raw}
     cells = {}
     for name, (shape, dtype) in layout.items():
-        cell = np.asarray(values[name], dtype)
+        cell = np.zeros(shape, dtype) if values[name] is None else np.asarray(values[name], dtype)
         if cell.shape != shape:
             cell = np.zeros(shape, dtype)
             cell[tuple(map(slice, np.shape(values[name])))] = values[name]
@@ -66,6 +67,9 @@ def from_cells(cells: Cells, raw_kind: RawKind | None) -> Row:
         )
         levels = float(cells["tx_gain_db"]), float(cells["rx_gain_db"]), int(cells["backoff"])
         shot = Shot(cells[raw_kind].copy(), *levels, float(cells.get("trace_noise", 0.0)))
+        if "leakage" in cells:
+            phase_var = float(cells["leakage_phase_var"])
+            shot = replace(shot, leakage=cells["leakage"].copy(), leakage_phase_var=phase_var)
     return Row(
         Kind(int(cells["kind"])), float(cells["time"]), measurement, int(cells["epoch"]), setting, shot
     )

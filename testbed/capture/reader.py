@@ -59,9 +59,10 @@ def read_capture(path: str | Path) -> Capture:
         texts = {name: _text(file, name) for name in ("header", "bench", "scene", "calibration")}
         pilots = _dataset(file, "pilots")[()] if "pilots" in file else None
         patterns = _dataset(file, "patterns", _MOST_PATTERN_BYTES)[()] if "patterns" in file else None
-        if schema.header_checksum(texts, pilots, patterns) != file.attrs["checksum"]:
+        scattering = _dataset(file, "scattering")[()] if "scattering" in file else None
+        if schema.header_checksum(texts, pilots, patterns, scattering) != file.attrs["checksum"]:
             raise CaptureError(f"{path}: the capture is corrupted: its header fails its checksum")
-        header = schema.header_from(texts, pilots, patterns)
+        header = schema.header_from(texts, pilots, patterns, scattering)
         status = schema.STATUSES[int(_dataset(file, "status")[0])]
         done = _dataset(file, "probes/done", _MOST_ROWS)[()] == 1
         count = len(done) if done.all() else int(np.argmin(done))

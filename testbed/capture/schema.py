@@ -56,7 +56,8 @@ class Header:
 
     `scene` and `calibration` are the texts of those files. `labels` are the caller's own. `patterns` are
     the `(T, N)` states that the experiment of that name is to measure. An import's `surface` holds the keys
-    of a bench file's [irs] table that describe it.
+    of a bench file's [irs] table that describe it. `scattering` belongs to the `scene`. With `has_leakage`,
+    each row holds the leakage that is taken out of it.
     """
 
     system: System
@@ -75,6 +76,8 @@ class Header:
     experiment: Experiment = "sounding"
     patterns: Integers | None = None
     surface: Mapping[str, Any] | None = None
+    scattering: NDArray[np.complex64] | None = None
+    has_leakage: bool = False
 
     @property
     def is_resumable(self) -> bool:
@@ -104,6 +107,8 @@ def columns(header: Header) -> Columns:
         found |= {"trace": ((bench.vna.points,), "<c16"), "trace_noise": ((), "<f8")}
     elif header.raw_kind == "iq" and bench.radio:
         found["iq"] = ((qr + (bench.rx.reference_channel is not None), bench.radio.samples, 2), "<i2")
+        if header.has_leakage:
+            found |= {"leakage": ((qr, qt), "<c16"), "leakage_phase_var": ((), "<f8")}
     else:
         found["response"] = ((qr, qt + qr), "<c16")
     return found | {
@@ -148,7 +153,12 @@ def header_texts(header: Header) -> dict[str, str]:
     }
 
 
-def header_from(texts: Mapping[str, str], pilots: Complex | None, patterns: Integers | None = None) -> Header:
+def header_from(
+    texts: Mapping[str, str],
+    pilots: Complex | None,
+    patterns: Integers | None = None,
+    scattering: NDArray[np.complex64] | None = None,
+) -> Header:
     facts = _SINCE_VERSION_2 | json.loads(texts["header"])
     bench = (
         BenchFile(texts["bench"], facts["bench_source"], facts["bench_changes"]) if texts["bench"] else None
@@ -160,6 +170,7 @@ def header_from(texts: Mapping[str, str], pilots: Complex | None, patterns: Inte
         pilots=pilots,
         patterns=None if patterns is None else patterns.astype(np.int64),
         scene=texts["scene"] or None,
+        scattering=scattering,
         calibration=texts["calibration"] or None,
         created=datetime.fromisoformat(facts["created"]),
         **{name: facts[name] for name in _PLAIN},
@@ -167,19 +178,25 @@ def header_from(texts: Mapping[str, str], pilots: Complex | None, patterns: Inte
 
 
 def header_checksum(
-    texts: Mapping[str, str], pilots: Complex | None, patterns: Integers | None = None
+    texts: Mapping[str, str],
+    pilots: Complex | None,
+    patterns: Integers | None = None,
+    scattering: NDArray[np.complex64] | None = None,
 ) -> int:
     cells = {name: np.frombuffer(text.encode(), np.uint8) for name, text in texts.items()}
-    return checksum(cells | header_arrays(pilots, patterns))
+    return checksum(cells | header_arrays(pilots, patterns, scattering))
 
 
-def header_arrays(pilots: Complex | None, patterns: Integers | None) -> dict[str, NDArray[Any]]:
-    arrays = {"pilots": (pilots, "<c16"), "patterns": (patterns, "<u2")}
+def header_arrays(
+    pilots: Complex | None, patterns: Integers | None, scattering: NDArray[np.complex64] | None = None
+) -> dict[str, NDArray[Any]]:
+    arrays = {"pilots": (pilots, "<c16"), "patterns": (patterns, "<u2"), "scattering": (scattering, "<c8")}
     return {name: array.astype(dtype) for name, (array, dtype) in arrays.items() if array is not None}
 
 
-_PLAIN = ("backend", "raw_kind", "dwell_ms", "devices", "software", "labels", "experiment", "surface")
-_SINCE_VERSION_2 = {"experiment": "sounding", "surface": None}  # as a capture of version 1 has them
+# As a capture of version 1 has them.
+_SINCE_VERSION_2 = {"experiment": "sounding", "surface": None, "has_leakage": False}
+_PLAIN = ("backend", "raw_kind", "dwell_ms", "devices", "software", "labels", *_SINCE_VERSION_2)
 
 
 def _system(stored: dict[str, Any]) -> System:

@@ -104,6 +104,7 @@ class CaptureWriter:
     def _allocate(self, rows: int, events: int) -> None:
         require_space(self.path.parent, self.header, rows)
         texts = schema.header_texts(self.header)
+        arrays = self.header.pilots, self.header.patterns, self.header.scattering
         growing = {f"probes/{name}": ((rows, *shape), dtype) for name, (shape, dtype) in self._layout.items()}
         growing |= {"probes/checksum": ((rows,), "<u4"), "probes/done": ((rows,), "u1")}
         others = {
@@ -115,11 +116,11 @@ class CaptureWriter:
         with h5py.File(self.path, "w", locking=False) as file:
             file.attrs["format"] = np.bytes_(schema.FORMAT)
             file.attrs["format_version"] = schema.FORMAT_VERSION
-            file.attrs["checksum"] = schema.header_checksum(texts, self.header.pilots, self.header.patterns)
+            file.attrs["checksum"] = schema.header_checksum(texts, *arrays)
             for name, text in texts.items():
                 encoded = text.encode()
                 file[name] = np.array(encoded, h5py.string_dtype("utf-8", len(encoded) + 1))
-            file.update(schema.header_arrays(self.header.pilots, self.header.patterns))
+            file.update(schema.header_arrays(*arrays))
             for name, (shape, dtype) in (growing | others).items():
                 early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
                 early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)

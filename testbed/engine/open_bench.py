@@ -14,19 +14,22 @@ from drivers.roles import Integers
 from estimators import Measurement, Probe, System
 from sims.scene import Scene
 from testbed.bench import wiring
+from testbed.bench.frequencies import require_frequencies
 from testbed.bench.loading import BenchFile
 from testbed.bench.schema import Bench
 from testbed.capture.schema import Header
 from testbed.capture.writer import CaptureWriter
 from testbed.control import RunControl
 from testbed.engine.recorder import Recorder
+from testbed.errors import InputError
 from testbed.events import Event, Notice, Observer, Started, Step
 from testbed.results.analysis import Analysis, aligned, embedded_calibration
 from testbed.results.truth import embedded_scene, scene_fields
+from testbed.rig.devices import tuning_errors
 from testbed.rig.frontend import Frontend
 from testbed.rig.links.direct import DirectLink
 from testbed.rig.links.kinds import wired_link
-from testbed.rig.links.wired import WiredLink
+from testbed.rig.links.wired import RadioLink, WiredLink
 from testbed.rig.preflight import Survey, survey
 from testbed.rig.rack import Rack, locked_rack, unsafe_warning
 from testbed.rig.station import Station, open_station
@@ -94,8 +97,11 @@ class OpenBench:
 
     def connect(self, unused: Sequence[str] = BYSTANDERS) -> WiredLink:
         """Connect to the devices, with RF still off."""
+        self._check_frequencies()
         rack, bench = self.lock(unused), self.station.bench
         rack.open()
+        if errors := tuning_errors(bench, rack.devices):
+            raise InputError(str(errors[0]))
         if self.calibration:
             age = bench.calibration.max_age_days
             for doubt in self.calibration.doubts(rack.identities(), bench.carrier, age):
@@ -107,10 +113,24 @@ class OpenBench:
         assert self.rack is not None
         header = self.header
         self.link = wired_link(self.station.bench, self.rack, header.dwell_ms / 1000, header.pilots)
+        self.link.observer = self.observe
+        if isinstance(self.link, RadioLink):
+            if header.has_leakage:
+                self.link.take_out_leakage()
+            if self.calibration and (gain_db := self.calibration.needed_rx_gain_db) is not None:
+                self.link.hold_rx_gain(gain_db)
         return self.link
+
+    def gain_doubts(self) -> list[str]:
+        """Once the levels are set: why the calibration may not hold at them."""
+        if self.calibration is None or not isinstance(self.link, RadioLink):
+            return []
+        gains = self.link.tx_gain_db, self.link.rx_gain_db
+        return self.calibration.gain_doubts(*gains) + self.calibration.unknown_gains()
 
     def direct_link(self, frontend: Frontend, sitting: int) -> Link:
         """A link with no devices. Each `sitting` at a capture meets new noise."""
+        self._check_frequencies()
         scene = embedded_scene(self.header)
         assert scene is not None
         rng = np.random.default_rng([self.header.plan.seed, 2, sitting])
@@ -170,8 +190,10 @@ class OpenBench:
             self.link.show(states)
 
     def observe(self, event: Event) -> None:
-        """Notices also go into the capture."""
+        """Notices also go into the capture. A warning is given once."""
         if isinstance(event, Notice):
+            if event.warning and event.text in self.warnings:
+                return
             self.log(event.text)
             if event.warning:
                 self.warnings.append(event.text)
@@ -198,6 +220,10 @@ class OpenBench:
     def __exit__(self, *_error: object) -> None:
         with self.files, self.devices:
             self.disconnect()
+
+    def _check_frequencies(self) -> None:
+        for warning in require_frequencies(self.described):
+            self.observe(Notice(warning, warning=True))
 
     def _recorder(self) -> Recorder:
         assert self.recording is not None, "the bench has not begun to record"

@@ -12,6 +12,7 @@ from calibration import Calibration, format_calibration
 from estimators import resolve_plan
 from sims.scene import Scene
 from testbed.bench import wiring
+from testbed.bench.frequencies import require_frequencies
 from testbed.bench.loading import BenchFile
 from testbed.capture.provenance import software_versions
 from testbed.capture.schema import Header
@@ -20,6 +21,7 @@ from testbed.engine.open_bench import OpenBench
 from testbed.engine.recorder import Recorder
 from testbed.errors import CheckError, InputError
 from testbed.events import Notice
+from testbed.files.methods import load_method
 from testbed.files.outputs import name_beside, new_name
 from testbed.files.scenes import format_scene
 from testbed.results.analysis import embedded_calibration
@@ -62,6 +64,7 @@ def bench_header(bench_file: BenchFile, seed: int) -> Header:
         raw_kind=link.raw_kind,
         pilots=link.pilots_for(bench),
         dwell_ms=bench.irs.dwell or 0.0,
+        has_leakage=bool(bench.radio and (bench.tx.network or bench.rx.network)),
     )
 
 
@@ -70,13 +73,15 @@ def requested_header(request: RunRequest) -> Header:
         raise InputError(f"{request.bench.source}: a scene applies to emulated benches, and this one is real")
     if request.direct and request.calibration:
         raise InputError("a scene evaluated directly has ideal devices, and takes no calibration")
+    require_frequencies(request.bench.bench)
     return replace(bench_header(request.bench, request.seed), labels=request.labels)
 
 
 def planned_header(request: RunRequest) -> Header:
     """That of a sounding. Raises `ValueError` if the run cannot work. No device is touched."""
     header = requested_header(request)
-    return replace(header, plan=resolve_plan(header.system, header.plan))
+    method = load_method(header.plan.method, request.bench.beside("."))
+    return replace(header, plan=resolve_plan(header.system, replace(header.plan, method=method)))
 
 
 def start(
@@ -91,8 +96,8 @@ def start(
     if problem:
         bench.observe(Notice(f"{problem.cause}: evaluating the scene directly, with ideal devices"))
     if problem or request.direct:
-        text = format_scene(scene or scene_of(request.bench, request.seed))
-        bench.header = replace(bench.header, backend="direct", raw_kind="response", pilots=None, scene=text)
+        bench.header = replace(bench.header, backend="direct", raw_kind="response", pilots=None)
+        _embed_scene(bench, scene or scene_of(request.bench, request.seed))
         _create_capture(bench, request, rows)
         bench.begin(bench.recorder(bench.direct_link(bench.frontend, 0), bench.frontend))
         return
@@ -109,8 +114,9 @@ def start(
         bench.header,
         backend="emulated" if station.emulator or emulated else "hardware",
         devices=devices,
-        scene=format_scene(station.emulator.scene()) if station.emulator else None,
     )
+    if station.emulator:
+        _embed_scene(bench, station.emulator.scene())
     _create_capture(bench, request, rows)
     bench.begin(levelled(bench))
 
@@ -133,8 +139,13 @@ def checked_survey(bench: OpenBench) -> Survey:
         # Readings are true without it, as they are where a beam pattern turns the surface away.
         bench.observe(Notice(str(error), warning=True))
     if found.clipped:
-        text = "the receiver clips, so the pilots are reduced. Lower radio.rx_gain"
-        bench.observe(Notice(text, warning=True))
+        radio = bench.described.radio
+        gain = "tx_gain" if radio and radio.rx_gain is None else "rx_gain"
+        bench.observe(
+            Notice(f"the receiver clips, so the pilots are reduced. Lower radio.{gain}", warning=True)
+        )
+    for doubt in bench.gain_doubts():
+        bench.observe(Notice(doubt, warning=True))
     return found
 
 
@@ -147,6 +158,10 @@ def _embed(bench: OpenBench, calibration: Calibration) -> None:
         dwell_ms=(calibration.settling_ms or 0.0) if dwell_ms is None else dwell_ms,
     )
     bench.use_calibration(embedded_calibration(bench.header))
+
+
+def _embed_scene(bench: OpenBench, scene: Scene) -> None:
+    bench.header = replace(bench.header, scene=format_scene(scene), scattering=scene.scattering)
 
 
 def _create_capture(bench: OpenBench, request: RunRequest, rows: int) -> None:

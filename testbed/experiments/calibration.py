@@ -48,6 +48,8 @@ PROCEDURES = {
     "power": calibrate_power,
 }
 _TONE_COUNTS = 1024
+# Facing arrays hear far more than a run does. Smaller pilots let both use one RX gain, and turn no phase.
+_BORESIGHT_BACKOFF = 2
 
 
 def procedures_for(bench: Bench) -> list[str]:
@@ -98,6 +100,8 @@ def calibrate(
         try:
             for name in chosen:
                 calibration = PROCEDURES[name](rig, calibration, rng)
+                if name == "arrays":
+                    calibration = rig.with_gains(calibration)
                 save(calibration)
         finally:
             if station.emulator:
@@ -150,7 +154,9 @@ class _Rig:
             rest = plain_setting(*broadside(self.system))
             if fixture in ("boresight", "surface"):
                 if isinstance(link, RadioLink):
-                    set_levels(link, self._bench.frontend, [rest])
+                    set_levels(
+                        link, self._bench.frontend, [rest], _BORESIGHT_BACKOFF * (fixture == "boresight")
+                    )
                 found = survey_repeats(link, rest)
                 found.require_usable()
                 self._reference_every = min(found.reference_every, 4)
@@ -158,11 +164,16 @@ class _Rig:
         finally:
             self._bench.disconnect()
 
+    def with_gains(self, calibration: Calibration) -> Calibration:
+        """Those that the last fixture was measured at."""
+        link = cast(RadioLink, self._link)
+        return replace(calibration, tx_gain_db=link.tx_gain_db, rx_gain_db=link.rx_gain_db)
+
     def rearrange(self, fixture: Fixture) -> None:
         self._fixture = fixture
         if self._bench.station.emulator:
             self._bench.observe(Notice(f"{INSTRUCTIONS[fixture]} (emulated)"))
-            self._bench.station.emulator.connect(fixture)
+            self._bench.station.emulator.connect("terminated" if fixture == "blocked" else fixture)
         elif self._operator:
             self._operator(INSTRUCTIONS[fixture])
         self._bench.control.stop_if_aborted()

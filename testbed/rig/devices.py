@@ -10,7 +10,7 @@ from typing import Any, get_type_hints
 from drivers import Device, NetworkAnalyser, Radio, adi, irs, visa
 from testbed.bench import wiring
 from testbed.bench.schema import Bench, SideName
-from testbed.errors import InputError, suggest
+from testbed.errors import CheckError, InputError, suggest
 from testbed.rig.libraries import LIBIIO, PYVISA, Library
 
 ENTRY_POINTS = "irs_testbed.drivers"
@@ -69,6 +69,17 @@ def libraries_of(bench: Bench) -> dict[Library, str]:
     return needed
 
 
+def tuning_errors(bench: Bench, devices: Mapping[str, Device]) -> list[CheckError]:
+    """For each open radio that says that it cannot reach the bench's frequency. A driver need not say."""
+    asked = {name: getattr(device, "tuning_problem", None) for name, device in devices.items()}
+    problems = {name: ask(bench.radio_hz) for name, ask in asked.items() if ask}
+    return [
+        CheckError("out of range", f"{name} ({devices[name].address}): {problem[0]}", problem[1])
+        for name, problem in problems.items()
+        if problem
+    ]
+
+
 def _model(slot: Slot) -> Model:
     return MODELS[slot.table].get(slot.model, Model(_plug_in))
 
@@ -91,7 +102,8 @@ def _radio_duties(slot: Slot) -> dict[str, Any]:
 
 
 def _adi_radio(slot: Slot) -> Device:
-    return slot.build(adi.AdiRadio, model=slot.model, mirrored=slot.bench.has_phaser, **_radio_duties(slot))
+    mirrors = {"mirrored": slot.bench.mirrors("rx"), "tx_mirrored": slot.bench.mirrors("tx")}
+    return slot.build(adi.AdiRadio, model=slot.model, **mirrors, **_radio_duties(slot))
 
 
 def _adar1000(side: SideName, slot: Slot) -> Device:
@@ -99,7 +111,8 @@ def _adar1000(side: SideName, slot: Slot) -> Device:
 
 
 def _phaser(slot: Slot) -> Device:
-    return slot.build(adi.Phaser, lo_hz=slot.bench.carrier + slot.bench.radio_hz)
+    bench = slot.bench
+    return slot.build(adi.Phaser, lo_hz=bench.carrier + bench.radio_hz, any_lo=bench.is_emulated)
 
 
 def _vna(slot: Slot) -> Device:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any, Literal, cast
 
 import numpy as np
 
 from sims.devices.spec import BeamformerSpec, BenchSpec, RadioSpec, Shifter, SurfaceSpec
-from sims.scene import Grid, Scene, placed_scene, random_scene, static_rays
+from sims.scene import Grid, Scene, diffuse_rays, placed_scene, random_scene, static_rays
 from sims.studies.direct import grid_of
 from testbed.bench import wiring
+from testbed.bench.frequencies import own_lo_hz
 from testbed.bench.loading import BenchFile
 from testbed.bench.schema import Bench, SideName
 from testbed.errors import InputError
 from testbed.files.scenes import read_scene
+from testbed.rig.scattering import read_scattering
 from testbed.signals.readings import PILOT_RMS
 
 _ECHOES = 3
@@ -24,24 +27,30 @@ _SIDES: tuple[SideName, ...] = ("tx", "rx")
 def grids_of(bench: Bench) -> tuple[Grid, Grid, Grid]:
     """TX, RX and the surface."""
     tx, rx = (grid_of(wiring.antenna_array(bench, side)) for side in _SIDES)
-    return tx, rx, grid_of(wiring.surface_array(bench))
+    surface, emulation = grid_of(wiring.surface_array(bench)), bench.emulation
+    return tx, rx, replace(surface, pattern=emulation.element_pattern, coupling=emulation.coupling)
 
 
 def scene_of(bench_file: BenchFile, seed: int) -> Scene:
-    """The bench's scene file, or its positions, or else paths drawn as in the paper; then its echoes."""
+    """From a file, or positions, or else paths drawn as in the paper; then the room's own rays."""
     bench = bench_file.bench
     emulation, (tx, rx, irs) = bench.emulation, grids_of(bench)
     rng = np.random.default_rng([seed, 1])
-    if emulation.scene:
+    if emulation.scattering:
+        scene = Scene((), read_scattering(bench_file.beside(emulation.scattering), bench))
+    elif emulation.scene:
         scene = read_scene(bench_file.beside(emulation.scene))
     elif emulation.tx_position and emulation.rx_position:
         scene = placed_scene(emulation.tx_position, emulation.rx_position, bench.carrier)
     else:
         scene = random_scene(emulation.paths, tx, rx, irs, rng)
-    if emulation.static is None:
-        return scene
-    switched = irs.size * float(np.var(wiring.nominal_states(bench)))
-    return Scene(scene.rays + static_rays(_ECHOES, switched * 10 ** (emulation.static / 10), tx, rx, rng))
+    rays = scene.rays
+    if emulation.static is not None:
+        switched = irs.size * float(np.var(wiring.nominal_states(bench)))
+        rays += static_rays(_ECHOES, switched * 10 ** (emulation.static / 10), tx, rx, rng)
+    if emulation.diffuse is not None:
+        rays += diffuse_rays(scene, 10 ** (emulation.diffuse / 10), np.random.default_rng([seed, 6]))
+    return replace(scene, rays=rays)
 
 
 def spec_of(bench_file: BenchFile, scene: Scene, seed: int) -> BenchSpec:
@@ -64,6 +73,8 @@ def spec_of(bench_file: BenchFile, scene: Scene, seed: int) -> BenchSpec:
         faults=bench.emulation.faults,
         seed=seed,
         hardware_seed=bench.emulation.hardware_seed,
+        lo_multiplier=bench.generator.multiplier if bench.generator else 1,
+        fixed_lo_hz=own_lo_hz(bench),
     )
 
 

@@ -128,8 +128,10 @@ def survey_repeats(link: WiredLink, reference: Setting, count: int = REPEATS) ->
     )
 
 
-def set_levels(link: RadioLink, frontend: Frontend, candidates: Sequence[Setting]) -> list[Reading]:
-    """Choose the gains, unless the bench fixes them, and return the candidates' readings at those gains.
+def set_levels(
+    link: RadioLink, frontend: Frontend, candidates: Sequence[Setting], backoff: int = 0
+) -> list[Reading]:
+    """Choose the gains, unless they are fixed, and return the candidates' readings at those gains.
 
     The gain leaves room for the final beams where it can. Where that would sink the noise into the
     converter's, it keeps the noise instead, and the strongest probes are sent with smaller pilots.
@@ -139,7 +141,7 @@ def set_levels(link: RadioLink, frontend: Frontend, candidates: Sequence[Setting
     final_beams = 3 * math.sqrt(system.tx.size * system.rx.size * system.irs.size * system.tx_chains)
 
     def read(settings: Sequence[Setting]) -> list[Reading]:
-        return [link.acquire_at(setting, 0)[1] for setting in settings]
+        return [link.acquire_at(setting, backoff)[1] for setting in settings]
 
     def adjust(readings: list[Reading], may_rise: bool) -> bool:
         peak, noise = max(r.peak or 0 for r in readings), max(r.noise_counts or 0 for r in readings)
@@ -158,7 +160,7 @@ def set_levels(link: RadioLink, frontend: Frontend, candidates: Sequence[Setting
         link.set_gains(tx_gain, rx_gain)
         return moved
 
-    if radio.rx_gain is not None:
+    if not link.chooses_gains:
         return read(candidates)
     for _ in range(8):
         if not adjust(read(candidates[:1]), may_rise=True):

@@ -31,6 +31,7 @@ class Shot:
     """One raw capture, and the levels that it was made at.
 
     Each step of `backoff` halves a radio's pilots. `trace_noise` is the noise power of one point of a sweep.
+    `leakage` is the part of the response that bypassed the antennas, whose phase has that variance.
     """
 
     raw: NDArray[Any]
@@ -38,6 +39,8 @@ class Shot:
     rx_gain_db: float = 0.0
     backoff: int = 0
     trace_noise: float = 0.0
+    leakage: Complex | None = None
+    leakage_phase_var: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,9 +110,11 @@ def _iq_demodulator(bench: Bench, pilots: Complex) -> Demodulator:
         gain = 10 ** ((shot.tx_gain_db + shot.rx_gain_db - loss_db) / 20)
         peak = max(int(shot.raw.max()), -int(shot.raw.min())) / FULL_SCALE
         clipped = peak >= 1 or (found.distortion > _MOST_DISTORTION and peak > _LEAST_CLIP_LEVEL)
-        return Reading(
-            found.response / gain, found.noise_cov / gain**2, peak, found.sample_noise**0.5, clipped
-        )
+        response, noise_cov = found.response / gain, found.noise_cov / gain**2
+        if (leakage := shot.leakage) is not None:
+            response = response - leakage
+            noise_cov = noise_cov + shot.leakage_phase_var * leakage @ leakage.conj().T / leakage.shape[1]
+        return Reading(response, noise_cov, peak, found.sample_noise**0.5, clipped)
 
     return demodulate
 

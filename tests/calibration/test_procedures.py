@@ -132,7 +132,8 @@ def test_the_file_keeps_the_tables(calibration):
     [
         (lambda text: text[:900], "cut short"),
         (lambda text: "[]", "not a calibration"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "too new"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "too new"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": "x"'), "damaged: its format_v"),
         (lambda text: text.replace('"elements": [[', '"elements": [[NaN, 0], ['), "finite"),
         (lambda text: text.replace('"dead": []', '"dead": [99]'), "not on the surface"),
         (lambda text: text.replace('"residual"', '"other"'), "it has no 'residual'"),
