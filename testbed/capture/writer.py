@@ -26,7 +26,7 @@ from testbed.capture import schema
 from testbed.capture.cells import Cells, to_cells
 from testbed.capture.reader import Capture, read_capture
 from testbed.capture.schema import CaptureError, Header, Row
-from testbed.files.outputs import check_output, drafted
+from testbed.files.outputs import check_output, drafted, name_beside
 from testbed.rig.locks import exclusive
 
 _EVENTS = 256
@@ -39,6 +39,7 @@ class CaptureWriter:
 
     def __init__(self, path: Path, header: Header) -> None:
         self.path, self.header = path, header
+        self.displaced_from: Path | None = None  # a name that another program holds, as Windows lets it
         self._layout = schema.columns(header)
         self._rows = self._events = 0
         self._row_room = self._event_room = 0
@@ -83,6 +84,8 @@ class CaptureWriter:
             self._put("status", 0, bytes([schema.STATUSES.index(summary["status"])]))
 
     def close(self) -> None:
+        if self._syncing:
+            self._syncing.join()  # it holds the file open, and Windows would not let it be replaced
         if self._file:
             _sync(os.dup(self._file.fileno()))
             self._file.close()
@@ -90,7 +93,7 @@ class CaptureWriter:
 
     def lay_out(self, rows: int, earlier: Capture | None = None) -> None:
         """Make a file with room for `rows`, copy `earlier` into it, and only then give it its name."""
-        with drafted(self.path) as name, closing(CaptureWriter(name, self.header)) as draft:
+        with drafted(self.path, self._step_aside) as name, closing(CaptureWriter(name, self.header)) as draft:
             draft._allocate(rows, _EVENTS + 2 * len(earlier.events if earlier else ()))
             for cells in earlier.cells() if earlier else ():
                 draft._put_row(cells)
@@ -100,6 +103,11 @@ class CaptureWriter:
         for part in ("_rows", "_events", "_row_room", "_event_room", "_offsets"):
             setattr(self, part, getattr(draft, part))
         self._file = self.path.open("r+b", buffering=0)
+
+    def _step_aside(self) -> Path:
+        self.displaced_from = self.displaced_from or self.path
+        self.path = name_beside(self.displaced_from)
+        return self.path
 
     def _allocate(self, rows: int, events: int) -> None:
         require_space(self.path.parent, self.header, rows)

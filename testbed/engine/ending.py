@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import shlex
+import subprocess
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +15,7 @@ from testbed.capture.reader import Capture
 from testbed.capture.schema import CaptureError
 from testbed.engine.open_bench import OpenBench
 from testbed.errors import CheckError
+from testbed.files.outputs import rename_over
 from testbed.results.analysis import Analysis
 from testbed.results.outcome import Outcome
 from testbed.results.summary import Summary, bare_summary, summarise
@@ -47,7 +50,7 @@ def conduct(
             outcome = Outcome(_stopped(bench, "failed", str(error), earlier))
         with bench.control.shielded():
             _store(bench, outcome)
-            if name:
+            if name := name or (bench.writer.displaced_from if bench.writer else None):
                 _take_name(bench, outcome.summary, name)
         return outcome
 
@@ -65,9 +68,14 @@ def _stopped(
     if rack and not rack.unsafe:
         sentences.append("RF is off" if rack.surely_off else "RF was not turned on")
     if capture and resumable and bench.header.is_resumable:
-        sentences.append(f"Continue with: irs-testbed resume {shlex.quote(str(capture.path))}")
+        sentences.append(f"Continue with: irs-testbed resume {_as_typed(capture.path)}")
     summary = bare_summary(status, bench.header, capture.path if capture else None, kinds)
     return summary | {"error": ". ".join(sentences)}
+
+
+def _as_typed(path: Path) -> str:
+    """Windows's shell knows no single quotes, which any path with a backslash would get."""
+    return subprocess.list2cmdline([path]) if sys.platform == "win32" else shlex.quote(str(path))
 
 
 def _store(bench: OpenBench, outcome: Outcome) -> None:
@@ -89,6 +97,6 @@ def _take_name(bench: OpenBench, summary: Summary, name: Path) -> None:
     writer.close()
     if summary["status"] == "complete":
         with suppress(OSError):  # as on Windows, while another program has it open
-            summary["capture"] = str(writer.path.replace(name))
+            summary["capture"] = str(rename_over(writer.path, name))
             return
     summary["warnings"].append(f"{name} is left as it was, and this run is in {writer.path}")

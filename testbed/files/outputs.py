@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import csv
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -13,6 +14,7 @@ from pathlib import Path
 from testbed.errors import ExistsError
 
 CAPTURE_FORMAT = "irs-testbed capture"  # the `format` attribute by which our own HDF5 files are known
+_RENAME_WAITS_S = (0.02, 0.1, 0.4)
 _EXPORTED = (".mat", ".npz", ".csv", ".sigmf")
 _OTHER_FORMATS = (".toml", ".json", ".txt", ".tsv", ".npy", ".xlsx", ".html", ".png", ".pdf", ".svg", ".py")
 
@@ -46,14 +48,35 @@ def check_capture_name(path: Path) -> None:
 
 
 @contextmanager
-def drafted(path: Path) -> Iterator[Path]:
-    """A temporary name to write to, which becomes `path` only if the block ends well."""
+def drafted(path: Path, instead: Callable[[], Path] | None = None) -> Iterator[Path]:
+    """A temporary name to write to, which becomes `path` only if the block ends well.
+
+    If another program holds `path`, `instead` gives the name to take.
+    """
     draft = path.with_name(f".{path.name}.part")
     try:
         yield draft
-        draft.replace(path)
+        try:
+            rename_over(draft, path)
+        except PermissionError:
+            if instead is None:
+                raise
+            rename_over(draft, instead())
     finally:
         draft.unlink(missing_ok=True)
+
+
+def rename_over(source: Path, target: Path) -> Path:
+    """Windows refuses while any program has either file open, as a virus scanner briefly does."""
+    for wait_s in _RENAME_WAITS_S:
+        with suppress(PermissionError):
+            return source.replace(target)
+        time.sleep(wait_s)
+    try:
+        return source.replace(target)
+    except PermissionError as error:
+        cause = "it cannot be replaced: another program has it open, or it is read-only"
+        raise PermissionError(error.errno, cause, str(target)) from error
 
 
 def write_text(path: Path, text: str) -> None:

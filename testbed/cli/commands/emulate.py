@@ -40,7 +40,7 @@ def execute(args: argparse.Namespace) -> int:
             print(text, end="", flush=True)
             print("The devices are running. Use this file with --bench; Ctrl-C stops them.", file=sys.stderr)
             while True:
-                time.sleep(3600)
+                time.sleep(0.5)  # on Windows, Ctrl-Break does not end a sleep
     return 0
 
 
