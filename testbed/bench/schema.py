@@ -201,7 +201,8 @@ def _models(bench: Bench) -> None:
     for name, models in (("radio", RadioModel), ("rx_radio", RadioModel), ("vna", VnaModel)):
         section, known = getattr(bench, name), get_args(models)
         if section and section.model in known:
-            _require(not section.options, f"{name}.options: only a plug-in takes them, not a {section.model}")
+            takes_none = section.options and name != "vna"  # which takes a line rate
+            _require(not takes_none, f"{name}.options: only a plug-in takes them, not a {section.model}")
         elif section:
             _require(
                 section.address != EMULATED,
@@ -241,6 +242,13 @@ def _surface(bench: Bench) -> None:
         _require(not irs.states or len(irs.states) == 2, "irs.states: the OpenSourceRIS has two")
     else:
         _require(irs.elements, "irs.elements: missing; add it")
+    _require(
+        irs.template or irs.model != "template", "irs.template: missing; add that table, with its message"
+    )
+    _require(not irs.template or irs.model == "template", 'irs.template: it needs model = "template"')
+    if irs.template:
+        states = len(irs.states) if irs.states else 2**irs.phase_bits + irs.off_state
+        irs.template.check(states, boards, [address for address in irs.address if address != EMULATED])
     elements = math.prod(bench.irs_shape)
     _require(
         2 <= elements <= MAX_ELEMENTS, f"irs.elements: {elements} is outside the limits, 2 to {MAX_ELEMENTS}"

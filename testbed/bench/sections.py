@@ -16,6 +16,7 @@ from pydantic import (
 from sims.devices.faults import Faults
 from sims.impairments import Impairments
 from testbed.bench.directions import Direction, parse_direction
+from testbed.bench.template import IrsTemplate
 from testbed.files.documents import (
     Amperes,
     Dbm,
@@ -78,7 +79,7 @@ Position = tuple[Annotated[Metres, Field(gt=0)], Metres, Metres]
 Bearing = Annotated[Direction, PlainValidator(parse_direction), PlainSerializer(str)]
 PathCounts = tuple[Annotated[int, Field(ge=1, le=32)], Annotated[int, Field(ge=1, le=32)]]
 RadioModel = Literal["ad9361", "pluto", "fmcomms5"]
-VnaModel = Literal["pna", "zna", "copper-mountain"]
+VnaModel = Literal["pna", "zna", "copper-mountain", "e5071c", "fieldfox"]
 
 
 class RxRadio(Section):
@@ -152,6 +153,7 @@ class Irs(Section):
     options: dict[str, Any] = Field(default_factory=dict)
     source: Bearing | None = None
     to: Bearing | None = None
+    template: IrsTemplate | None = None
 
 
 class Instrument(Section):
@@ -176,6 +178,7 @@ class Turntable(Section):
     address: Address
     move: str = "POS {position}"
     done: str = "*OPC?"
+    options: dict[str, Any] = Field(default_factory=dict)
 
 
 class Limits(Section):

@@ -27,6 +27,7 @@ from testbed.results.analysis import Analysis, aligned, embedded_calibration
 from testbed.results.truth import embedded_scene, scene_fields
 from testbed.rig.devices import tuning_errors
 from testbed.rig.frontend import Frontend
+from testbed.rig.idle_keys import require_effective
 from testbed.rig.links.direct import DirectLink
 from testbed.rig.links.kinds import wired_link
 from testbed.rig.links.wired import RadioLink, WiredLink
@@ -83,6 +84,8 @@ class OpenBench:
         self, bench_file: BenchFile, seed: int, scene: Scene | None = None, *, shared: bool = False
     ) -> Station:
         """Learn the devices' addresses, starting emulators if the bench asks for them."""
+        for text in require_effective(bench_file, resuming=bool(self.header.devices)):
+            self.observe(Notice(text, warning=True))
         self.station = self.devices.enter_context(open_station(bench_file, seed, scene, shared=shared))
         return self.station
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, get_type_hints
@@ -14,6 +14,7 @@ from testbed.errors import CheckError, InputError, suggest
 from testbed.rig.libraries import LIBIIO, PYVISA, Library
 
 ENTRY_POINTS = "irs_testbed.drivers"
+BAUDS = range(50, 12_000_001)  # from a teleprinter's to the fastest USB adapter's
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,19 @@ class Slot:
     def model(self) -> str | None:
         return getattr(self.section, "model", None)
 
+    @property
+    def options(self) -> Mapping[str, Any]:
+        return getattr(self.section, "options", {})
+
+    @property
+    def baud(self) -> int | None:
+        given = str(self.options.get("baud")).removesuffix(".0")[:20]
+        return int(given) if given.isdecimal() and int(given) in BAUDS else None
+
     def build(self, driver: Callable[..., Device], **arguments: Any) -> Device:
         """Call a built-in driver as all of them are called."""
+        if self.baud and "baud" in _model(self).options:
+            arguments["baud"] = self.baud
         if self.bench.timeout is not None:
             arguments["timeout_s"] = self.bench.timeout / 1000
         return driver(self.name, self.address, **arguments)
@@ -48,10 +60,11 @@ class Slot:
 
 @dataclass(frozen=True)
 class Model:
-    """How a built-in driver is made, and the library that it talks through."""
+    """How a built-in driver is made, the library that it talks through, and the `options` that it takes."""
 
     build: Callable[[Slot], Device]
     library: Library | None = None
+    options: tuple[str, ...] = ()
 
 
 def build_devices(bench: Bench, addresses: Mapping[str, str]) -> dict[str, Device]:
@@ -60,11 +73,11 @@ def build_devices(bench: Bench, addresses: Mapping[str, str]) -> dict[str, Devic
     return {slot.name: _model(slot).build(slot) for slot in slots}
 
 
-def libraries_of(bench: Bench) -> dict[Library, str]:
+def libraries_of(bench: Bench, only: Collection[str] | None = None) -> dict[Library, str]:
     """The libraries that a bench's drivers need, each with the first device that does."""
     needed: dict[Library, str] = {}
     for name, address in bench.addresses.items():
-        if library := _model(Slot(bench, name, address)).library:
+        if (only is None or name in only) and (library := _model(Slot(bench, name, address)).library):
             needed.setdefault(library, name)
     return needed
 
@@ -88,6 +101,19 @@ def _irs_board(slot: Slot) -> Device:
     bench = slot.bench
     lines = (int(wiring.control_lines(bench).max()) + 1) // len(bench.board_names)
     return slot.build(irs.IrsBoard, lines=lines, states=len(wiring.nominal_states(bench)))
+
+
+def _template(slot: Slot) -> Device:
+    bench, table = slot.bench, slot.section.template
+    tile = bench.board_names.index(slot.name)
+    return slot.build(
+        irs.TemplateBoard,
+        template=table.for_states(len(wiring.nominal_states(bench))),
+        lines=wiring.line_sources(bench).shape[1],
+        tile=table.names_of(len(bench.board_names))[tile],
+        wait_s=None if table.wait is None else table.wait / 1000,
+        startup_s=None if table.startup is None else table.startup / 1000,
+    )
 
 
 def _radio_duties(slot: Slot) -> dict[str, Any]:
@@ -137,26 +163,30 @@ def _analyser(slot: Slot) -> Device:
 def _turntable(slot: Slot) -> Device:
     """A move takes far longer than the bench's timeout, so it keeps its own."""
     table, backend = slot.section, slot.bench.visa_library
-    return visa.Turntable(slot.name, slot.address, move=table.move, done=table.done, backend=backend)
+    return visa.Turntable(
+        slot.name, slot.address, move=table.move, done=table.done, backend=backend, baud=slot.baud
+    )
 
 
+_BAUD = ("baud",)
 _RADIOS: dict[str | None, Model] = dict.fromkeys(("ad9361", "pluto", "fmcomms5"), Model(_adi_radio, LIBIIO))
 
 # For each table of a bench file, its built-in models. None is the one that needs no name.
 MODELS: dict[str, dict[str | None, Model]] = {
     "irs": {
-        "irs-board": Model(_irs_board),
-        "opensourceris": Model(lambda slot: slot.build(irs.OpenSourceRis)),
+        "irs-board": Model(_irs_board, options=_BAUD),
+        "opensourceris": Model(lambda slot: slot.build(irs.OpenSourceRis), options=_BAUD),
+        "template": Model(_template, options=_BAUD),
     },
     "radio": _RADIOS,
     "rx_radio": _RADIOS,
     "tx.network": {"adar1000": Model(partial(_adar1000, "tx"), LIBIIO)},
     "rx.network": {"adar1000": Model(partial(_adar1000, "rx"), LIBIIO), "cn0566": Model(_phaser, LIBIIO)},
-    "vna": dict.fromkeys(visa.vna.DIALECTS, Model(_vna, PYVISA)),
-    "generator": {None: Model(_generator, PYVISA)},
-    "supply": {None: Model(_supply, PYVISA)},
-    "analyser": {None: Model(_analyser, PYVISA)},
-    "turntable": {None: Model(_turntable, PYVISA)},
+    "vna": dict.fromkeys(visa.vna.DIALECTS, Model(_vna, PYVISA, _BAUD)),
+    "generator": {None: Model(_generator, PYVISA, _BAUD)},
+    "supply": {None: Model(_supply, PYVISA, _BAUD)},
+    "analyser": {None: Model(_analyser, PYVISA, _BAUD)},
+    "turntable": {None: Model(_turntable, PYVISA, _BAUD)},
 }
 BOARD_MODELS = tuple(filter(None, MODELS["irs"]))
 

@@ -8,15 +8,17 @@ from typing import Any, Literal, cast
 
 import numpy as np
 
-from sims.devices.spec import BeamformerSpec, BenchSpec, RadioSpec, Shifter, SurfaceSpec
+from sims.devices.spec import BeamformerSpec, BenchSpec, RadioSpec, Shifter, SurfaceSpec, TemplateSpec
 from sims.scene import Grid, Scene, diffuse_rays, placed_scene, random_scene, static_rays
 from sims.studies.direct import grid_of
 from testbed.bench import wiring
 from testbed.bench.frequencies import own_lo_hz
 from testbed.bench.loading import BenchFile
 from testbed.bench.schema import Bench, SideName
-from testbed.errors import InputError
+from testbed.bench.sections import EMULATED
+from testbed.errors import InputError, suggest
 from testbed.files.scenes import read_scene
+from testbed.rig.devices import BOARD_MODELS, Slot
 from testbed.rig.scattering import read_scattering
 from testbed.signals.readings import PILOT_RMS
 
@@ -94,16 +96,40 @@ def _surface(bench: Bench) -> SurfaceSpec:
     boards = len(bench.board_names)
     if wiring.is_opensourceris(bench):
         return SurfaceSpec("opensourceris", tuple(lines.tolist()), boards=boards)
+    shape = ((int(lines.max()) + 1) // boards, 1)
+    if irs.template:
+        return SurfaceSpec("template", tuple(lines.tolist()), shape, boards, template=_template(bench))
     if irs.model != "irs-board":
-        raise InputError(f"irs.model: only irs-board and opensourceris can be emulated, not {irs.model!r}")
+        raise InputError(f"irs.model: a plug-in cannot be emulated; {suggest(irs.model, BOARD_MODELS)}")
     states = len(wiring.nominal_states(bench))
     bits = int(math.log2(states))
     if states - 2**bits > 1:
         raise InputError(
             f"irs.states: an emulated board has a power of two of them, or one more, not {states}"
         )
-    shape = ((int(lines.max()) + 1) // boards, 1)
     return SurfaceSpec("irs-board", tuple(lines.tolist()), shape, boards, bits, states > 2**bits)
+
+
+def _template(bench: Bench) -> TemplateSpec:
+    """A board is taken to be on a serial port if it is given a line rate, or if its message is a line."""
+    table, states = bench.irs.template, wiring.nominal_states(bench)
+    assert table is not None
+    template, baud = table.for_states(len(states)), Slot(bench, bench.board_names[0], EMULATED).baud
+    is_serial = baud or template.message.endswith((b"\n", b"\r"))
+    return TemplateSpec(
+        template.message.decode("latin-1"),
+        tuple(states.tolist()),
+        tuple(template.codes),
+        template.bits,
+        "http" if template.is_http else "serial" if is_serial else "tcp",
+        template.acknowledgement.decode("latin-1"),
+        template.identity_query.decode("latin-1"),
+        template.identity_reply.decode("latin-1"),
+        template.between.decode("latin-1"),
+        template.bit_order,
+        tuple(name.decode("latin-1") for name in table.names_of(len(bench.board_names))),
+        baud or TemplateSpec.baud,
+    )
 
 
 def _radios(bench: Bench) -> tuple[RadioSpec, ...]:

@@ -56,7 +56,8 @@ def operators_vna(folder, **changes):
 def test_the_operators_sweep_is_put_back_however_the_work_ends(tmp_path):
     with operators_vna(tmp_path) as (path, emulator, panel):
         bench, before = load_bench(path), panel()
-        examine(bench)
+        findings = examine(bench)
+        assert [each.status for each in findings if "correction off" in each.detail] == ["warn"]
         assert panel() == before
 
         summary = run_on(bench, tmp_path).summary

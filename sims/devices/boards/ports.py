@@ -84,7 +84,8 @@ class TerminalPort:
             return True
         import termios
 
-        return bool(termios.tcgetattr(self._far)[5] == getattr(termios, f"B{baud}"))
+        speed = termios.tcgetattr(self._far)[5]  # a rate that has no name cannot be read back
+        return bool(speed == getattr(termios, f"B{baud}", speed))
 
 
 class SocketPort:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
+from functools import partial
 
 from drivers import DeviceError
 from testbed.bench.frequencies import plan_error, range_errors
@@ -12,13 +13,14 @@ from testbed.control import RunControl
 from testbed.engine.open_bench import BYSTANDERS, OpenBench
 from testbed.engine.starting import RunRequest, planned_header
 from testbed.events import Observer, ignore
+from testbed.experiments.doctor.alone import check_alone
 from testbed.experiments.doctor.devices import (
     check_calibration,
     check_device,
     check_frequencies,
     check_libraries,
 )
-from testbed.experiments.doctor.findings import Finding
+from testbed.experiments.doctor.findings import Finding, warned
 from testbed.experiments.doctor.signal import check_signal
 from testbed.rig.station import missing_library
 
@@ -32,11 +34,16 @@ def examine(
     seed: int = 0,
     observer: Observer = ignore,
     control: RunControl | None = None,
+    only: str | None = None,
 ) -> list[Finding]:
-    """Check a bench, calling `report` with each finding as it is made. RF is on for a second or so."""
+    """Check a bench, calling `report` with each finding as it is made. RF is on for a second or so.
+
+    With `only`, that one device is checked, and RF stays off.
+    """
     control, findings = control or RunControl(), []
     with control.catching_signals():
-        checks = _examine(bench_file, seed, observer, control)
+        examined = _examine if only is None else partial(check_alone, only=only)
+        checks = examined(bench_file, seed, observer, control)
         try:
             for finding in checks:
                 findings.append(finding)
@@ -62,13 +69,15 @@ def _examine(
     if missing := missing_library(bench):
         yield Finding("devices", "skipped", f"the {missing.name} needs its library")
         return
+    opened = OpenBench(header, observer, control)
     try:
-        with OpenBench(header, observer, control) as opened:
+        with opened:
             opened.locate(bench_file, seed)
             rack = opened.lock(unused=())
             opened.step("checking devices")
             devices = [check_device(bench, rack, name) for name in rack.devices]
             yield from devices
+            yield from warned(opened.warnings)
             yield from check_calibration(bench_file, opened, rack)
             if any(each.status == "fail" and each.check not in BYSTANDERS for each in devices):
                 yield Finding("signal", "skipped", "RF stays off until every device is ready")
@@ -77,3 +86,4 @@ def _examine(
                 yield from check_signal(opened)
     except DeviceError as error:
         yield Finding(error.name, "fail", str(error), "device fault", "Mend that, then run doctor again")
+    yield from warned(opened.warnings)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from drivers import DeviceError
+from drivers.irs import OpenSourceRis, TemplateBoard
 from testbed.bench.frequencies import plan_error, range_errors, sideband_doubts
 from testbed.bench.loading import BenchFile
 from testbed.bench.schema import Bench
@@ -15,10 +16,19 @@ from testbed.files.calibrations import read_calibration
 from testbed.rig.devices import libraries_of, tuning_errors
 from testbed.rig.rack import Rack
 
+_LEAST_VEXT = 4.0
+_SHOWN = ("serial", "correction")  # of an identity
+# What keeps a device from opening, where its address is not to blame. Its error says how to mend it.
+_FAULTS = {
+    "refused": "device refuses",
+    "missing library": "missing library",
+    "no firmware": "firmware not running",
+}
 
-def check_libraries(bench: Bench) -> Finding:
+
+def check_libraries(bench: Bench, only: Collection[str] | None = None) -> Finding:
     versions = software_versions()
-    for library in libraries_of(bench):
+    for library in libraries_of(bench, only):
         if problem := library.problem():
             remedy = f"Install {library.name}: docs/real-hardware.md says how"
             return Finding("libraries", "fail", problem, f"no {library.name}", remedy)
@@ -45,19 +55,33 @@ def check_device(bench: Bench, rack: Rack, name: str) -> Finding:
         detail = f"{device.address}: {error.cause}"
         if error.problem == "missing channel":
             fault = "one-channel Pluto" if "Pluto" in error.cause else "missing channel"
-            return Finding(name, "fail", detail, fault, "Enable the second channel, or use only channel 0")
-        if error.problem == "refused":
-            return Finding(name, "fail", detail, "device refuses", "Mend that, then run doctor again")
+            remedy = None if name == "supply" else "Enable the second channel, or use only channel 0"
+            return Finding(name, "fail", detail, fault, remedy)
+        if error.problem in _FAULTS:
+            return Finding(name, "fail", detail, _FAULTS[error.problem], "Mend that, then run doctor again")
         table = bench.table_of(name)
         return Finding(
             name, "fail", detail, "wrong port", f"Correct {table}.address, or plug in and power the device"
         )
     if errors := tuning_errors(bench, {name: device}):
         return failed(name, errors[0])
+    if isinstance(device, TemplateBoard) and not device.answers:
+        detail = f"{device.address} opens, but only the signal can show that a board is there"
+        return Finding(
+            name, "warn", detail, remedy="Give irs.template an acknowledgement or an identity_query"
+        )
     identity = device.identity()
-    return Finding(
-        name, "pass", f"{identity.get('model')}, serial {identity.get('serial')}, at {device.address}"
-    )
+    listed = [identity.get("model"), *(f"{key} {identity[key]}" for key in _SHOWN if identity.get(key))]
+    return Finding(name, "pass", f"{', '.join(map(str, listed))}, at {device.address}")
+
+
+def check_board_supply(rack: Rack, name: str) -> Iterator[Finding]:
+    if isinstance(board := rack.devices[name], OpenSourceRis):
+        volts = rack.attempt(board.supply_volts)
+        if volts < _LEAST_VEXT:  # USB alone may power it, so the signal has the last word
+            yield Finding(f"{name} supply", "warn", f"{volts:.2f} V external", remedy="Connect its supply")
+        else:
+            yield Finding(f"{name} supply", "pass", f"{volts:.2f} V external")
 
 
 def check_calibration(bench_file: BenchFile, opened: OpenBench, rack: Rack) -> Iterator[Finding]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -30,3 +31,10 @@ def checked(check: str, require: Callable[[], None], detail: str) -> Finding:
     except CheckError as error:
         return failed(check, error)
     return Finding(check, "pass", detail)
+
+
+def warned(warnings: list[str]) -> Iterator[Finding]:
+    """Empty a list of the warnings that a run would give. One that starts with a device's name is of it."""
+    while warnings:
+        named = re.fullmatch(r"(\w+): (.*)", text := warnings.pop(0), re.DOTALL)
+        yield Finding(named[1], "warn", named[2]) if named else Finding("bench", "warn", text)

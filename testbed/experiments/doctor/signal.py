@@ -7,11 +7,11 @@ from typing import cast
 
 from drivers import DeviceError, Source, Supply
 from drivers.adi import Phaser
-from drivers.irs import OpenSourceRis
 from testbed.bench.schema import Bench
 from testbed.engine.open_bench import OpenBench
 from testbed.errors import CheckError
 from testbed.events import ignore
+from testbed.experiments.doctor.devices import check_board_supply
 from testbed.experiments.doctor.findings import Finding, checked, failed
 from testbed.rig.links import leakage, retakes
 from testbed.rig.links.wired import RadioLink
@@ -20,7 +20,7 @@ from testbed.rig.rack import Rack
 from testbed.signals.tracking import require_coherent
 
 _LEAST_BIAS_A = 1e-3
-_LEAST_VEXT = 4.0
+_RAMP_S, _RAMP_READINGS = 0.25, 4  # a supply takes a moment to reach its voltage, and to show it
 _LEAST_CAPTURES = 128  # so that one spoilt in twenty is seen
 
 
@@ -111,7 +111,11 @@ def _leakage(found: leakage.Leakage) -> Finding:
 
 def _bias(bench: Bench, rack: Rack) -> Iterator[Finding]:
     if bench.supply:
-        volts, amperes = rack.attempt(cast(Supply, rack.devices["supply"]).measure)
+        for _ in range(_RAMP_READINGS):
+            volts, amperes = rack.attempt(cast(Supply, rack.devices["supply"]).measure)
+            if volts >= 0.9 * bench.supply.voltage:
+                break
+            rack.wait(_RAMP_S)
         detail = f"{volts:.2f} V, {amperes * 1e3:.0f} mA"
         if volts < 0.9 * bench.supply.voltage:
             remedy = "Look for a short, or raise supply.current_limit"
@@ -122,12 +126,5 @@ def _bias(bench: Bench, rack: Rack) -> Iterator[Finding]:
             yield Finding("bias", "warn", f"{detail}: the surface draws no current", remedy=remedy)
         else:
             yield Finding("bias", "pass", detail)
-    for name, board in rack.devices.items():
-        if isinstance(board, OpenSourceRis):
-            volts = rack.attempt(board.supply_volts)
-            if volts < _LEAST_VEXT:  # USB alone may power it, so again the signal has the last word
-                yield Finding(
-                    f"{name} supply", "warn", f"{volts:.2f} V external", remedy="Connect its supply"
-                )
-            else:
-                yield Finding(f"{name} supply", "pass", f"{volts:.2f} V external")
+    for name in bench.board_names:
+        yield from check_board_supply(rack, name)
