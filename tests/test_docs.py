@@ -57,12 +57,10 @@ def test_a_pages_commands_and_programs_run(page, tmp_path, monkeypatch, capsys):
         run_line("make demo", capsys)
     for block in BLOCK.finditer(text):
         language, body = block.groups()
-        if language == "python":
-            exec(body, {})
-        elif language == "toml" and (
-            named := re.search(r"Save this as `(.*?)`.*\n\n$", text[: block.start()])
-        ):
+        if named := re.search(r"Save this as `(.*?)`.*\n\n$", text[: block.start()]):
             Path(named[1]).write_text(body, encoding="utf-8")
+        elif language == "python":
+            exec(body, {})
         elif language == "sh":
             for line in body.splitlines():
                 if not NOT_RUN.search(line):

@@ -25,6 +25,8 @@ from estimators.system import System
 
 _OFFSETS = 8  # common phases that a beam is tried with at last: the best is then within 0.2 dB
 _USUAL_CANDIDATES = 2  # a beam between two cells may stand out less than a weaker one that is centred
+_LEAST_CELLS = 8  # fewer are too wide to hear the path, so a short budget rather ends on a wider beam
+_SAVED_LOOKS = (0, 8, 16)  # by leaving out none, two or four of the last halvings on each axis
 _GOLDEN = (5**0.5 - 1) / 2  # steps by this share of a turn never repeat, and stay evenly spread
 
 
@@ -51,7 +53,11 @@ def _sweep_and_refine(reader: Reader, budget: int, rng: np.random.Generator) -> 
         beams = np.outer(np.exp(2j * np.pi * turns), cell.beam(system.irs))
         return np.array((yield from each_read([reader.amplitude(aligned_states(system, b)) for b in beams])))
 
-    cells = tiling(system.irs, (budget - _OFFSETS) // len(phases), _is_mirrored(system))
+    looks = max(budget - _OFFSETS, 0) // len(phases)
+    for saved in _SAVED_LOOKS:
+        cells = tiling(system.irs, looks + saved, _is_mirrored(system))
+        if len(cells) >= _LEAST_CELLS:
+            break
     readings = np.array((yield from each_read([read(cell, phases) for cell in cells])))
     rest = float(np.median(readings)) if system.static_path else 0.0
 
@@ -60,7 +66,9 @@ def _sweep_and_refine(reader: Reader, budget: int, rng: np.random.Generator) -> 
 
     ranked = np.argsort([-_spread(each, rest) for each in readings])
     for rank in count():
-        cell = yield from narrowed(system.irs, cells[ranked[rank % len(cells)]], score)
+        cell = yield from narrowed(
+            system.irs, cells[ranked[rank % len(cells)]], score, max(looks - len(cells), 0)
+        )
         yield from read(cell, (np.arange(_OFFSETS) + _GOLDEN * (rank + 1)) / _OFFSETS)
 
 
