@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from testbed.studies.runner import run_study
+from testbed.studies.study_file import load_study
 from tests.estimators.power_trials import BOARD, losses_db
 
 SEEDS = range(400_000, 400_060)
@@ -26,3 +28,11 @@ def test_the_loss_of_a_search(method, uses):
     ]
     print(f"\n| `{method}` | {uses:,} |", *(f"{median:.1f}, {high:.1f} |" for median, high in figures))
     assert all(median < limit for (median, _), limit in zip(figures, CASES[method, uses], strict=True))
+
+
+def test_the_built_in_study_has_our_fit_ahead_of_every_search(tmp_path):
+    losses = {(one.method, one.point): one for one in run_study(load_study("power-alone"), tmp_path)}
+    ours = losses.pop(("adaptive", 32))
+    print(f"\nadaptive in 32 readings: nine trials in ten lose at most {ours.high_loss:.2f} dB")
+    searches = [one.medians["loss"].value for (method, _), one in losses.items() if method != "adaptive"]
+    assert ours.high_loss < min(searches)
