@@ -11,6 +11,7 @@ from sims.scene import Complex, Fields
 Integers = NDArray[np.int64]
 
 _LEAST_RISE = 1 + 1e-9  # so that rounding cannot keep the search going
+_PHASES = 8  # of the total, toward each of which one start aligns every element
 
 
 def linearised(fields: Fields, reflection: Complex) -> Fields:
@@ -37,6 +38,20 @@ def mean_power(fields: Fields, patterns: Complex, groups: Integers) -> float:
     )
     added = responses.var() - switched.sum(axis=0).var()
     return float(abs(responses.mean()) ** 2 + switched.var(axis=1).sum() + added)
+
+
+def most_power(fields: Fields, table: Complex, groups: Integers, known: Integers) -> float:
+    """The highest that `climb` reaches, from a `known` good pattern and from starts of its own."""
+    linear = linearised(fields, table.mean(axis=1))
+    added = (linear.irs_rx[0] * linear.tx_irs[:, 0])[:, None] * table
+    by_group = np.array([added[own].sum(axis=0) for own in _members(groups)])
+    turns = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)
+    ends = (
+        climb(fields, table, groups, start)
+        for start in (known, *(turns[:, None, None] * by_group).real.argmax(axis=2))
+    )
+    patterns = (table[np.arange(len(groups)), end[groups]] for end in ends)
+    return float(max(abs(fields.effective(pattern)[0, 0]) for pattern in patterns) ** 2)
 
 
 def climb(fields: Fields, table: Complex, groups: Integers, start: Integers) -> Integers:

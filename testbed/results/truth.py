@@ -12,7 +12,7 @@ from drivers.roles import Integers
 from estimators import Channel, Estimate, Probe, System, design_beams
 from estimators.arrays import Complex
 from estimators.checks import decibels, expected_gain_db, nmse_against
-from sims.best_pattern import climb, linearised, mean_power
+from sims.best_pattern import linearised, mean_power, most_power
 from sims.devices.faults import Faults
 from sims.impairments import Impairments
 from sims.scene import Fields, Scene
@@ -66,12 +66,14 @@ class Truth:
     def ideal_gain_db(self, system: System, designed: Probe | None = None) -> float:
         """The gain of the best pattern over random ones.
 
-        On a coupled surface that is a search, from the linear form's best pattern and from `designed`.
+        On a coupled surface that is a search, under the linear form's best beams and those of `designed`.
         """
         best = design_beams(system, self.channel).probe
         if self.fields.coupling is None:
             return expected_gain_db(system, self.channel, best)
-        power, usual = max(self._climbed(probe) for probe in (best, designed) if probe)
+        has_beams = system.tx.size * system.rx.size > 1
+        probes = [best, designed] if designed and has_beams else [designed or best]
+        power, usual = max(self._climbed(probe) for probe in probes)
         return decibels(power / max(usual, 1e-300))
 
     def _climbed(self, probe: Probe) -> tuple[float, float]:
@@ -83,8 +85,7 @@ class Truth:
             irs_rx=combiner @ fields.irs_rx,
             static=combiner @ fields.static @ precoder,
         )
-        states = climb(beamed, self.reflections, self.groups, self.frontend.states(probe.reflection))
-        power = float(np.abs(beamed.effective(self._reflected(states))[0, 0]) ** 2)
+        power = most_power(beamed, self.reflections, self.groups, self.frontend.states(probe.reflection))
         return power, mean_power(beamed, self._reflected(self._fresh_states), self.groups)
 
     def _reflected(self, states: Integers) -> Complex:

@@ -35,7 +35,7 @@ _SLIP_ONCE_SEEN = 3.5  # and once in hundreds, which is worth it on a radio that
 _LEARNING = 4  # captures, of which at least one is clean
 _MOST_TRIES = 16  # with growing pauses: about a second, and longer than any train of packets
 _LONGEST_PAUSE_S = 0.1
-_LEAST_SHARE = 0.2  # of all that were spoilt, to name a cause: now and then one looks like the other
+_LEAST_SHARE = 0.3  # of all that were spoilt, to name a cause: now and then one looks like the other
 
 
 @dataclass(frozen=True, eq=False)
