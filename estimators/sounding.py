@@ -17,8 +17,8 @@ from estimators.probes import Measurement, Probe, Training, as_powers
 from estimators.system import System
 
 _MOST_BYTES = 4e9  # that a sounding may need: half of an ordinary laptop's memory
-_BYTES_PER_WEIGHT = 64  # four complex copies: as recorded, as aligned, and two in an estimator's matrices
-_BYTES_PER_USE = 4_000  # the objects of one measurement
+_BYTES_PER_WEIGHT = 96  # six complex copies, as `ls` was measured to hold; the others hold two to five
+_BYTES_PER_USE = 2_000  # the objects of one measurement
 
 
 def sound_channel(
@@ -60,8 +60,11 @@ def sound_channel(
     return estimate_channel(system, measurements, plan)
 
 
-def resolve_plan(system: System, plan: Plan) -> Plan:
-    """Check a plan against a system, and fill in its defaults and the most `uses` it will ask for."""
+def resolve_plan(system: System, plan: Plan, *, recorded: bool = False) -> Plan:
+    """Check a plan against a system, and fill in its defaults and the most `uses` it will ask for.
+
+    Where it is `recorded`, as on a bench, each probe takes memory of its own.
+    """
     method, plan = find_method(plan.method, system), plan.checked()
     if plan.target_nmse_db is not None and plan.method != "adaptive":
         raise PlanError(f"method '{plan.method}' cannot stop at target_nmse_db; use method 'adaptive'")
@@ -71,11 +74,16 @@ def resolve_plan(system: System, plan: Plan) -> Plan:
             f"method '{plan.method}' would take {resolved.uses} uses here, and the limit is {MOST_USES}; "
             "use a smaller plan or another method"
         )
-    if (uses := resolved.uses or 0) > most_uses(system):
+    uses = resolved.uses or 0
+    needed = uses * _bytes_per_use(system)
+    if plan.method == "ls" and not recorded:  # its probes share one block of beams, and each pattern
+        patterns = uses * system.rx_chains / (system.tx.size * system.rx.size)
+        needed = uses * _BYTES_PER_USE + int(patterns * _bytes_per_use(system))
+    if needed > _MOST_BYTES:
         raise PlanError(
             f"method '{plan.method}' would take {uses} uses of {system.irs.size} elements here, which need "
-            f"about {uses * _bytes_per_use(system) / 1e9:.1f} GB of memory, and the limit is "
-            f"{_MOST_BYTES / 1e9:.0f} GB; {_smaller_plan(system, plan, method)}"
+            f"about {needed / 1e9:.1f} GB of memory, and the limit is {_MOST_BYTES / 1e9:.0f} GB; "
+            f"{_smaller_plan(system, plan, method)}"
         )
     return resolved
 

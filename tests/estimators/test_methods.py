@@ -189,3 +189,10 @@ def test_a_plan_that_would_run_out_of_memory_is_refused(plan, advice):
     if advice == "give uses=":
         uses = int(str(refusal.value).split(advice)[1].split()[0])
         resolve_plan(replace(SYSTEM, irs=plane(128, 128)), Plan(plan.method, plan.paths, uses))
+
+
+def test_least_squares_between_large_arrays_fits_until_each_probe_is_recorded():
+    system = System(line(64), line(64), plane(16, 16), 8, 8)
+    assert resolve_plan(system, Plan("ls")).uses == 64 * 8 * 256
+    with pytest.raises(PlanError, match="GB of memory"):
+        resolve_plan(system, Plan("ls"), recorded=True)
