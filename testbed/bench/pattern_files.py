@@ -37,6 +37,7 @@ _SPELLINGS = {
     "--patterns": "FILE:NAME",
     "--order": "irs.order",
     "--mirror": "irs.mirror",
+    "--control": "irs.control",
     "--states": "the bench's irs.phase_bits or irs.states",
     "--transposed": "save it transposed",
 }
@@ -134,11 +135,21 @@ def _bare_lines(path: Path, surface: Surface) -> Field | None:
     boards = math.prod(surface.bench.irs.tiles)
     for step in dict.fromkeys((boards, 1)):
         rows = [(group[0][0], " ".join(line for _, line in group)) for group in _groups(filled, step)]
-        with suppress(InputError):
-            first, *_ = [parse_pattern(line, surface)[0] for _, line in rows]
-            # A header can number its columns.
-            if len(filled) % step == 0 and (len(rows) == 1 or len(set(first)) <= len(surface.states)):
-                return _column(str(path), rows)
+        parsed = [_parsed(line, surface) for _, line in rows]
+        if len(filled) % step or 2 * sum(each is not None for each in parsed) <= len(rows):
+            continue
+        # A header has words, or numbers its columns. Any other line that is no pattern gets its error.
+        first, words = parsed[0], re.findall(r"\w+", rows[0][1])
+        if first is None and 2 * sum(word[0].isdigit() for word in words) <= len(words):
+            return None
+        if first is None or len(rows) == 1 or len(set(first)) <= len(surface.states):
+            return _column(str(path), rows)
+    return None
+
+
+def _parsed(text: str, surface: Surface) -> NDArray[Any] | None:
+    with suppress(InputError):
+        return parse_pattern(text, surface)[0]
     return None
 
 

@@ -85,4 +85,15 @@ def _why_not(text: str, words: Sequence[str], surface: Surface) -> str:
     found = f"{len(words)} entries" if len(words) != 1 else f"{len(words[0])} characters"
     in_hex = f" or {max(_hex_forms(surface))} hex digits" if len(surface.states) == 2 else ""
     needs = f"it has {found}, and the surface needs {surface.size} states{in_hex}"
-    return f"{needs}; perhaps {_SPREADSHEET}" if text.isdigit() else needs
+    advice = of_whole_lines([len(words) if len(words) != 1 else len(words[0])], surface)
+    return needs + (advice or f"; perhaps {_SPREADSHEET}" * text.isdigit())
+
+
+def of_whole_lines(lengths: Sequence[int], surface: Surface) -> str:
+    """Advice for patterns that are only as long as a side of the surface."""
+    sides = [what for what, size in zip(("column", "row"), surface.shape, strict=True) if size in lengths]
+    return (
+        f". If each entry sets a whole {sides[0]}, say so with --control"
+        if sides and min(surface.shape) > 1
+        else ""
+    )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from drivers.irs import layout
 from estimators.arrays import Complex
-from testbed.bench.pattern_texts import check_short_hex, parse_pattern
+from testbed.bench.pattern_texts import check_short_hex, of_whole_lines, parse_pattern
 from testbed.bench.surface import Surface
 from testbed.errors import InputError
 from testbed.files.data.choices import Choices
@@ -158,6 +158,11 @@ def _row_axes(shape: tuple[int, ...], surface: Surface) -> list[int]:
 def _from_array(field: Field, surface: Surface, count: int, transposed: bool, note: Note) -> NDArray[Any]:
     array = np.asarray(field.numbers)
     axes = [axis for axis in _row_axes(array.shape, surface) if array.shape[axis] == count]
+    if not _row_axes(array.shape, surface):
+        raise field.error(
+            f"its shape is {array.shape}, which is not that of patterns of "
+            f"{surface.shape[0]}×{surface.shape[1]} elements{of_whole_lines(array.shape, surface)}"
+        )
     if not axes:
         raise field.error(
             f"its shape is {array.shape}, which is not {count} patterns, one for each response, of "

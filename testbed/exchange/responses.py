@@ -26,7 +26,7 @@ ROLES = ("response", "real", "imag", *SIZES, *PHASES)
 
 _FORMS = "--response, or --real and --imag, or --db or --linear with --degrees or --radians, or --power"
 _NOT_RECEIVED = re.compile(r"tx|noise|floor|gen|source|atten|gain|ref|thresh")
-_ERRATIC_DEG = 10  # from row to row: a phase under changing patterns, and not an antenna that wobbles
+_ERRATIC_DEG = 2  # from row to row: a phase under changing patterns, and not an antenna that wobbles
 
 Found = tuple[str, Field]
 
@@ -104,6 +104,9 @@ def check_responses(responses: NDArray[Any], field: Field, rows: Sequence[int]) 
 def _narrowed(sheet: Sheet, choices: Choices) -> tuple[Sheet, Choices]:
     """Without other S-parameters than the one that is wanted, and within a struct if one is named."""
     names = dict(choices.names)
+    for role, name in choices.names.items():
+        with suppress(InputError):  # it may be a struct's, or in the codebook
+            names[role] = sheet.named(name).name
     if inside := sheet.inside(names.get("response", "")):
         sheet, _ = replace(sheet, fields=inside), names.pop("response")
     named = {sheet.named(name).name for role, name in names.items() if role in ROLES}
@@ -153,6 +156,7 @@ def _is_phase(field: Field, sizes: Sequence[Found], choices: Choices, note: Note
     if not names_a_place(field.name) or (sense and sense.parameter) or len(shape_of(field)) > 1:
         return True
     angles = np.asarray(_real(field), np.float64)
+    angles = np.degrees(angles) if sense and sense.role == "radians" else angles
     of_power = any(re.search(r"pow|pwr|rss|dbm|prx", fold(size.name)) for _, size in sizes)
     if is_stepped(angles) or (of_power and np.median(np.abs(np.diff(angles))) < _ERRATIC_DEG):
         note(f"took {listed([field])} as a position. If it is the phase: --degrees or --radians")
@@ -186,12 +190,16 @@ def _levels(named: Sequence[Found], unknown: Sequence[Field], given: bool) -> li
 
 
 def _is_measured(field: Field) -> bool:
-    """Numbers that change, and not as a counter or a setting does."""
+    """Numbers that change, and not as a counter, a clock or a setting does."""
     if field.texts and not any(char in field.texts[0] for char in "-.,") and len(field.texts[0]) > 8:
         return False  # a pattern of digits
     with suppress(InputError):
         values = sample(field.numbers)
-        return values.dtype.kind != "c" and _varies(field) and not (values.ndim == 1 and is_stepped(values))
+        if values.dtype.kind == "c" or not _varies(field):
+            return False
+        return values.ndim > 1 or not (
+            is_stepped(values) or (values.min() >= 0 and np.diff(values).min() >= 0)
+        )
     return role_of(field.name) in SIZES  # so that its bad cell is named
 
 

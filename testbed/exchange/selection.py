@@ -27,13 +27,13 @@ Where = Mapping[str, str | float]
 
 
 def values_of(field: Field) -> NDArray[Any]:
-    """A column's numbers if it holds nothing else, or else its words in lower case."""
+    """A column's numbers if it holds nothing else, or else its words."""
     if field.texts is None:
         return np.asarray(field.numbers)
     if max(map(len, field.texts)) <= _LONGEST_NUMBER:
         with suppress(InputError):
             return np.asarray(field.numbers)
-    return np.array([text.casefold() for text in field.texts], object)
+    return np.array(field.texts, object)
 
 
 def shown(values: NDArray[Any]) -> list[str]:

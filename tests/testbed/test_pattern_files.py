@@ -126,6 +126,7 @@ def test_what_is_written_reads_back(tmp_path, irs):
         ("0x12345", "is not a pattern"),
         ("0 1 2 0 1 0 1 0 1 0 1 0", "2 is not one of the surface's states"),
         ("cut.txt", "line 2"),
+        ("0110", "a whole column, say so with irs.control"),
     ],
 )
 def test_refusals(tmp_path, source, cause):

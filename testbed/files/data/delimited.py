@@ -15,7 +15,7 @@ import numpy as np
 from testbed.errors import InputError, fold
 from testbed.files import Table, parse_quantity, read_text
 from testbed.files.data.fields import Column, Field, Sheet, Variable
-from testbed.files.data.names import NUMBERED, meaning, role_of
+from testbed.files.data.names import NUMBERED, meaning, names_pattern_numbers, role_of
 from testbed.files.headers import Header, is_comment
 from testbed.files.quantities import plain
 from testbed.files.tables import MAX_BYTES, table_below
@@ -30,7 +30,7 @@ _DATA = re.compile(
 )
 # What analysers put around a table: comments after `!`, which can also start a pattern, and BEGIN and END.
 _REMARK = re.compile(r' *"?!(?!0x)', re.IGNORECASE)
-_BRACKET = re.compile(r' *"?(BEGIN( \w+)?|END)[" \t,;]*', re.IGNORECASE)
+_BRACKET = re.compile(r'[" \t,;]*(BEGIN( \w+)?|END)[" \t,;]*', re.IGNORECASE)
 _NUMBERS_ALONE = re.compile(r"[\d\s.,;+\-eE]*")
 _UNSPLIT = re.compile(r"\d\.\d+ *[,;] *[+-]?\d+\.\d")
 _SWEPT_ROLES = ("real", "imag", "db", "linear", "magnitude", "watts", "power", "degrees", "radians", "phase")
@@ -91,7 +91,7 @@ def _named_header(
     top: Sequence[tuple[int, str]], widths: dict[str, int], wanted: Collection[str]
 ) -> Header | None:
     """The line that names the most things we look for. One as wide as the rows beats any title."""
-    given, best, best_score = set(map(fold, wanted)), None, (False, 0, False)
+    given, best, best_score = set(map(fold, wanted)) - {""}, None, (False, 0, False)
     lettered = [(number, line) for number, line in top if not _NUMBERS_ALONE.fullmatch(line)]
     for (number, line), delimiter in product(lettered, _DELIMITERS):
         cells = _cells(line.lstrip("#%/ ") if is_comment(line) else line, delimiter)
@@ -101,7 +101,9 @@ def _named_header(
         names = [cell for cell in set(cells) if not _DATA.fullmatch(cell)]
         if _PATTERN.search(line) or any(len(cell) > 4 for cell in set(cells) - set(names)):
             continue  # a row of data, or a setting above the table
-        known = sum(meaning(name) is not None or fold(name) in given for name in names if name)
+        known = sum(
+            bool(meaning(name) or names_pattern_numbers(name) or fold(name) in given) for name in names
+        )
         # The last columns, such as one for remarks, may be empty in most rows.
         wide = len(cells) == widths[delimiter] or (len(cells) > widths[delimiter] and delimiter != " ")
         fits = wide and (widths[delimiter] > 1 or max(widths.values()) == 1 or known > 1)

@@ -20,6 +20,7 @@ Note = Callable[[str], None]
 
 _TRUTH = {"true": "1", "false": "0"}
 _UNIT = re.compile(r"(?<=[\d.]) ?(dBm|dB|mW|deg|°)$", re.IGNORECASE)
+_GLANCE = 67  # entries along each axis that are looked at
 _FEW_VALUES = 17  # four bits and an off state
 
 
@@ -173,13 +174,15 @@ def has_few_values(field: Field) -> bool:
     if len(shape_of(field)) < 2:
         return False
     if isinstance(field, Column):
-        cells = [
-            row[place] for row in field.table.rows[:: 1 + len(field.table) // 64] for place in field.places
-        ]
+        rows = field.table.rows[:: 1 + len(field.table) // _GLANCE]
+        cells = np.array([[row[place] for place in field.places] for row in rows], object)
     else:
-        numbers = sample(field.numbers)
-        cells = numbers.flat[:: 1 + numbers.size // 4096].tolist()
-    return len(set(cells)) <= min(_FEW_VALUES, len(cells) // 2)
+        cells = sample(field.numbers)
+        cells = cells[tuple(slice(None, None, 1 + size // _GLANCE) for size in cells.shape)]
+        cells = cells.reshape(len(cells), -1)
+    # A short table of sweeps that are flat has few values too.
+    flat = (cells == cells[:1]).all() or (cells == cells[:, :1]).all()
+    return not flat and len(set(cells.flat)) <= min(_FEW_VALUES, cells.size // 2)
 
 
 def field_of(source: str, name: str, array: Numbers) -> Field:

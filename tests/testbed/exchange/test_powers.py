@@ -1,6 +1,9 @@
+import json
+
 import numpy as np
 import pytest
 
+from testbed.cli import main
 from tests.testbed.exchange import lab
 from tests.testbed.exchange.lab import table
 
@@ -45,14 +48,40 @@ def source(tmp_path):
         (table("pattern,a,b", H, WOBBLE, SIZE), "--power b --unit magnitude"),
         (table("pattern,a,b", H, WOBBLE, SIZE), "--linear b"),
         (table("pattern,power_1,power_2", H, M.db, M.db), ""),
+        (table("Zeit,Muster,Pegel", WOBBLE.cumsum(), H, M.db), ""),
     ],
-    ids=range(22),
+    ids=range(23),
 )
 def test_each_form_gives_the_same_powers(reader, source, text, options):
     source.write_text(text)
     reader(source, *options.split())
     reader.check_powers(MW)
     assert "as power alone" in reader.notes
+
+
+def test_phases_that_are_noise_are_dropped(importer, source):
+    measured = lab.measure(60)
+    source.write_text(
+        table("hex,db,deg", measured.hexes, measured.db, np.random.default_rng(1).random(60) * 360)
+    )
+    summary = importer(source)
+    assert "the phases are noise" in summary["warnings"][0]
+    assert (summary["coherent"], summary["verdict"]) == (False, "ok")
+
+
+def test_noise_alone_exits_with_1(source, tmp_path, capsys):
+    source.write_text(table("hex,dbm", lab.measure(60).hexes, np.random.default_rng(1).normal(-60, 1, 60)))
+    assert main(["import", str(source), *lab.SURFACE, "--out", str(tmp_path / "lab.h5"), "--json"]) == 1
+    assert json.loads(capsys.readouterr().out)["verdict"] == "no signal"
+
+
+def test_a_physical_surface(importer, outside_data, tmp_path):
+    surface = ["--surface", "opensourceris", "--carrier", "5.5GHz"]
+    summary = importer(outside_data / "poznan-power" / "codebook.csv", surface=surface)
+    assert (summary["verdict"], len(summary["pattern"])) == ("ok", 16)
+    assert summary["validation_rms_db"] < 0.7
+    for command in (["replay"], ["report", "--out", tmp_path / "a.html"], ["export", tmp_path / "a.hex"]):
+        assert main([command[0], str(importer.out), *map(str, command[1:])]) == 0
 
 
 def test_a_turntables_angle_is_a_position(reader, source):
