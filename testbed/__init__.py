@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from testbed.engine.starting import RunRequest as RunRequest
     from testbed.errors import CheckError as CheckError
     from testbed.errors import InputError as InputError
+    from testbed.exchange import Choices as Choices
     from testbed.exchange import ImportRequest as ImportRequest
+    from testbed.exchange import SurfaceOptions as SurfaceOptions
     from testbed.exchange import export_capture as export_capture
     from testbed.exchange import import_measurements as import_measurements
     from testbed.experiments.calibration import calibrate as calibrate
@@ -47,7 +49,7 @@ _NAMES = {
     "control": ("RunControl",),
     "engine.starting": ("RunRequest",),
     "errors": ("CheckError", "InputError"),
-    "exchange": ("ImportRequest", "export_capture", "import_measurements"),
+    "exchange": ("Choices", "ImportRequest", "SurfaceOptions", "export_capture", "import_measurements"),
     "experiments.calibration": ("calibrate",),
     "experiments.doctor": ("examine",),
     "experiments.runs": ("measure_patterns", "resume", "run"),
