@@ -24,10 +24,10 @@ def read_scene(path: str | os.PathLike[str]) -> Scene:
     return parse_scene(read_text(path), str(path))
 
 
-def parse_scene(text: str, source: str) -> Scene:
-    """`source` names the text in messages."""
+def parse_scene(text: str, source: str, *, partial: bool = False) -> Scene:
+    """`source` names the text in messages. A `partial` scene needs no path over the surface."""
     table = parse_table(text, source, COLUMNS, optional=OPTIONAL_COLUMNS, max_rows=MAX_RAYS)
-    hops = _hops(table)
+    hops = _hops(table, partial)
     values = {column: table.numbers(column) for column in COLUMNS[1:]}
     delays, distances = map(table.optional_numbers, OPTIONAL_COLUMNS)
     _check_range(table, "gain_db", values["gain_db"], *_GAIN_RANGE_DB, "a gain in dB")
@@ -62,7 +62,7 @@ def format_scene(scene: Scene) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _hops(table: Table) -> list[Hop]:
+def _hops(table: Table, partial: bool) -> list[Hop]:
     hops = []
     for row, name in enumerate(table.texts("link")):
         if fold(name) not in _HOPS:
@@ -71,7 +71,7 @@ def _hops(table: Table) -> list[Hop]:
             )
         hops.append(_HOPS[fold(name)])
     for hop in ("tx-irs", "irs-rx"):
-        if hop not in hops:
+        if hop not in hops and not partial:
             raise InputError(f"{table.source}: no row has the link {hop}, so nothing passes over the surface")
     return hops
 
