@@ -68,7 +68,8 @@ def read_frames(
     for rows in parts:
         sweeps = band.sweeps[rows][kept[rows]]
         at_carrier, sweeps = sweeps[:, centre].copy(), sweeps[:, live]
-        powers.append(_powers(sweeps).mean(axis=1) if averaged else _powers(at_carrier))
+        level = _powers(sweeps).mean(axis=1) if averaged else _powers(at_carrier)
+        powers.append(np.where(np.isfinite(level), level, _powers(at_carrier)))
         if weights is not None:
             with np.errstate(all="ignore"):
                 focused = sweeps @ weights

@@ -14,7 +14,8 @@ from estimators import Measurement, Plan, PlanError, Probe, Weights
 from estimators.checks import POOR_DB
 from testbed.bench.surface import SurfaceOptions
 from testbed.capture.provenance import software_versions
-from testbed.capture.schema import Header, Row
+from testbed.capture.reader import read_capture
+from testbed.capture.schema import CaptureError, Header, Row
 from testbed.capture.writer import capture_lock, new_capture
 from testbed.errors import InputError
 from testbed.events import Notice, Observer, Step, ignore
@@ -134,6 +135,11 @@ def _checked_output(request: ImportRequest) -> Path:
     check_output(out, request.overwrite, [request.choices.table])
     if out.exists() and source.exists() and out.samefile(source):
         raise InputError(f"{out} is the file to import. Choose another name")
+    if out.exists() and source.is_dir() and out.parent.samefile(source):
+        try:
+            read_capture(out)
+        except CaptureError:
+            raise InputError(f"{out} is one of the files to import. Choose another name") from None
     check_capture_name(out)
     if not 0 <= request.holdout <= 0.9:
         raise InputError(f"the value of --holdout is a share from 0 to 0.9, not {request.holdout:g}")

@@ -135,7 +135,9 @@ def _candidates(sheet: Sheet, choices: Choices, roles: Sequence[str]) -> list[Fo
             return [(role, sheet.named(choices.names[role]))]
     senses = {each: sense for each in sheet.fields if (sense := meaning(each.name)) and sense.role in roles}
     fields = [each for each in senses if not _is_setting(each) and each.name not in choices.names.values()]
-    fields = [each for each in fields if senses[each].role in ("db", "real", "imag") or not has_few_values(each)]
+    fields = [
+        each for each in fields if senses[each].role in ("db", "real", "imag") or not has_few_values(each)
+    ]
     fields = akin(fields, choices.names.values())
     fields = [each for each in fields if senses[each].parameter] or fields
     fields = [each for each in fields if _varies(each)] or fields

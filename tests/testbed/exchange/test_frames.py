@@ -6,6 +6,7 @@ import pytest
 import scipy.io
 
 from testbed.capture.reader import read_capture
+from testbed.cli import main
 from tests.testbed.exchange import lab
 from tests.testbed.exchange.lab import table
 
@@ -113,6 +114,12 @@ def test_frames_are_joined_to_their_codebook_and_averaged(reader, apart, first):
         reader.check(M)
         assert f"from {first}" in reader.notes
     assert "has no pattern" in reader.refuses(apart, "--first-number", 1 - first)
+
+
+def test_no_file_of_the_set_is_overwritten(apart, capsys):
+    lab.save_mat73(apart / "frames.h5", confId=NUMBERS, csi=M.responses[NUMBERS])
+    assert main(["import", str(apart), *lab.SURFACE, "--out", str(apart / "frames.h5"), "--force"]) == 2
+    assert "one of the files to import" in capsys.readouterr().err
 
 
 def test_a_codebook_in_the_same_file_or_with_its_own_names(reader, tmp_path):
