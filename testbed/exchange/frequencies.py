@@ -179,34 +179,17 @@ def nearest_point(hertz: Real, carrier_hz: float | None, source: str, note: Note
 
 
 def frequencies_of(
-    sheet: Sheet,
-    responses: Field,
-    shape: tuple[int, ...],
-    carrier_hz: float | None,
-    choices: Choices,
-    note: Note,
+    sheet: Sheet, field: Field, shape: tuple[int, ...], carrier_hz: float | None, choices: Choices, note: Note
 ) -> Real | None:
     """In Hz: one for each row or each point of responses of this shape, or one for all."""
-    axis = _frequency_field(sheet, responses, shape, carrier_hz, choices, note)
-    return None if axis is None else _in_hertz(axis, carrier_hz)
-
-
-def _frequency_field(
-    sheet: Sheet,
-    responses: Field,
-    shape: tuple[int, ...],
-    carrier_hz: float | None,
-    choices: Choices,
-    note: Note,
-) -> Field | None:
     sweeps = [shape, *((size,) for size in shape)]
     if "frequency" in choices.names:
         named = sheet.named(choices.names["frequency"])
         if (size := _values(named).shape) not in (*sweeps, ()):
             raise named.error(f"its shape is {size}, and that of the responses is {shape}")
-        return named
+        return _in_hertz(named, carrier_hz)
     fields = [each for each in sheet.fields if role_of(each.name) == "frequency" and _is_numeric(each)]
-    found = akin([each for each in fields if shape_of(each) in sweeps], [responses.name])
+    found = akin([each for each in fields if shape_of(each) in sweeps], [field.name])
     # A lone number may be anything that a script left behind, so it never overrules the user.
     singles = [each for each in fields if shape_of(each) in ((), (1,)) and _values(each) > 0]
     if not found and carrier_hz is None:
@@ -221,7 +204,7 @@ def _frequency_field(
         raise InputError(
             f"{sheet.source}: {listed(found)} could each be the frequency; choose with --frequency"
         )
-    return found[0] if found else None
+    return _in_hertz(found[0], carrier_hz) if found else None
 
 
 def _is_numeric(field: Field) -> bool:
