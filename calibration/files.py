@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
@@ -130,9 +131,11 @@ def _complex(pairs: Any, dimensions: int) -> Complex:
 
 
 def _number(value: Any) -> float:
-    if not math.isfinite(value):
-        raise ValueError(f"{value} is not a finite number")
-    return float(value)
+    """Some editors put quotes round one."""
+    with suppress(TypeError, ValueError):
+        if math.isfinite(number := float(value)):
+            return number
+    raise ValueError(f"{json.dumps(value):.40} is not a finite number")
 
 
 def _optional(value: Any) -> float | None:

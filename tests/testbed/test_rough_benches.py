@@ -91,7 +91,7 @@ def test_a_scattering_matrix_from_a_file_is_measured_and_outlives_the_file(link,
         )
     bench, direct = LINKS[link]
     bench = changed(bench, emulation__scattering=str(path), emulation__scattering_antennas=[2, 0])
-    header, found = measured(bench, direct, tmp_path)
+    header, found = measured(changed(bench, emulation__static=-200 if direct else None), direct, tmp_path)
     path.unlink()
     assert misfit_db(found, by_ports(matrix, 1 - 2 * PATTERNS, 14, 12)) < -35
     fields = truth_of(header).fields
