@@ -20,7 +20,7 @@ from sims.studies.direct import true_channel
 from testbed.bench import wiring
 from testbed.bench.schema import Bench
 from testbed.capture.schema import Header
-from testbed.files.scenes import parse_scene
+from testbed.files.scenes import format_scene, parse_scene
 from testbed.rig.emulation import grids_of, spec_of
 from testbed.rig.frontend import Frontend
 
@@ -134,7 +134,8 @@ def embedded_scene(header: Header) -> Scene | None:
     """It may lack a hop: a turntable can turn the surface away, and a scattering matrix needs no rays."""
     if not header.scene:
         return None
-    rays = parse_scene(header.scene, "the capture's scene", partial=True).rays
+    has_rays = header.scene != format_scene(Scene(()))
+    rays = parse_scene(header.scene, "the capture's scene", partial=True).rays if has_rays else ()
     return Scene(rays, header.scattering)
 
 
