@@ -81,7 +81,8 @@ def planned_header(request: RunRequest) -> Header:
     """That of a sounding. Raises `ValueError` if the run cannot work. No device is touched."""
     header = requested_header(request)
     method = load_method(header.plan.method, request.bench.beside("."))
-    return replace(header, plan=resolve_plan(header.system, replace(header.plan, method=method)))
+    plan = resolve_plan(header.system, replace(header.plan, method=method), recorded=True)
+    return replace(header, plan=plan)
 
 
 def start(
