@@ -10,6 +10,7 @@ import numpy as np
 
 from calibration import Calibration
 from drivers import DeviceError
+from drivers.identities import require_same
 from drivers.roles import Integers
 from estimators import Measurement, Probe, System
 from sims.scene import Scene
@@ -63,6 +64,7 @@ class OpenBench:
         self._observer = observer
         self._connection = ExitStack()
         self._unlogged: list[str] = []
+        self._identities: dict[str, dict[str, str]] = {}
 
     @property
     def described(self) -> Bench:
@@ -103,6 +105,8 @@ class OpenBench:
         self._check_frequencies()
         rack, bench = self.lock(unused), self.station.bench
         rack.open()
+        for name, identity in rack.identities().items():  # a calibration connects for each fixture
+            require_same(rack.devices[name], self._identities.setdefault(name, identity))
         if errors := tuning_errors(bench, rack.devices):
             raise InputError(str(errors[0]))
         if self.calibration:

@@ -9,9 +9,12 @@ import numpy as np
 import pytest
 
 from drivers.irs import IrsBoard
+from sims.devices.boards.ports import TerminalPort
 from sims.devices.loopback import serve_tcp
 from testbed.bench.loading import load_bench
-from tests.testbed.benches import run_on, running_emulators, small
+from testbed.experiments.doctor import examine
+from testbed.rig import rack
+from tests.testbed.benches import changed, run_on, running_emulators, small
 
 PAGE = (Path(__file__).parents[2] / "docs" / "adding-a-device.md").read_text(encoding="utf-8")
 
@@ -22,11 +25,13 @@ def blocks(language):
 
 @pytest.fixture
 def installed(tmp_path, monkeypatch):
-    (tmp_path / "digit_board.py").write_text(blocks("python")[0])
-    ((group, points),) = tomllib.loads(blocks("toml")[0])["project"]["entry-points"].items()
+    package = tomllib.loads(blocks("toml")[0])
+    project, (module,) = package["project"], package["tool"]["setuptools"]["py-modules"]
+    (tmp_path / f"{module}.py").write_text(blocks("python")[0])
+    ((group, points),) = project["entry-points"].items()
     metadata = tmp_path / "digit_board-1.0.dist-info"
     metadata.mkdir()
-    (metadata / "METADATA").write_text("Name: digit-board\nVersion: 1.0\n")
+    (metadata / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
     (metadata / "entry_points.txt").write_text(
         f"[{group}]\n" + "".join(f"{k} = {v}\n" for k, v in points.items())
     )
@@ -57,6 +62,13 @@ def test_the_documented_driver_runs_a_bench(installed, tmp_path):
             outcome = run_on(bench.changed({"irs": section}), tmp_path)
     assert outcome.analysis.header.devices["irs"] == {"model": "digit board", "serial": "42"}
     assert outcome.summary["nmse_db"] < -30
+
+
+def test_the_documented_driver_takes_no_silent_port_for_a_board(installed, monkeypatch):
+    monkeypatch.setattr(rack, "TRIES", 1)
+    section = tomllib.loads(blocks("toml")[1])["irs"] | {"address": TerminalPort().address}
+    bench = changed("vna-opensourceris", vna__address="unused", irs=section)
+    assert examine(bench, only="irs")[-1].fault == "wrong port"
 
 
 def test_an_unknown_driver_gets_a_suggestion(installed, tmp_path):

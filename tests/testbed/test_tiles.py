@@ -2,6 +2,10 @@
 
 import pytest
 
+from drivers import DeviceError
+from testbed.engine.open_bench import OpenBench
+from testbed.engine.starting import bench_header
+from testbed.events import ignore
 from tests.testbed.benches import changed, run_on
 
 
@@ -30,3 +34,14 @@ def test_look_alikes_are_warned_of_and_may_not_reconnect_together(tmp_path):
     assert summary["status"] == "failed"
     assert "irs0 and irs1 reconnected together" in summary["error"]
     assert sum("equal serial numbers" in text for text in summary["warnings"]) == 1
+
+
+def test_a_swap_between_two_connections_of_one_piece_of_work_is_named():
+    tiles = two_tiles()
+    with OpenBench(bench_header(tiles, 0), ignore, None) as bench:
+        at = bench.locate(tiles, 0).addresses
+        bench.connect()
+        bench.disconnect()
+        at["irs0"], at["irs1"] = at["irs1"], at["irs0"]
+        with pytest.raises(DeviceError, match="ports may have swapped"):
+            bench.connect()
