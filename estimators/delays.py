@@ -11,7 +11,8 @@ from estimators.arrays import Complex, Real
 
 FEWEST_SWEEPS = 8  # with fewer patterns, a delay that none of them excites could be missed
 
-_FEWEST_POINTS = 8  # with fewer, noise cannot be told from a rich channel
+_FEWEST_POINTS = 8  # with fewer, a spectrum of delays has no floor to measure the noise by
+_FEWEST_LEFT = 3  # dimensions, in which noise can be told from a rich channel
 _MOST_SWEEPS = 256  # more find nothing that would matter beside the noise of one
 _MOST_DELAYS = 24  # what is left beyond these is taken by its singular vectors
 _OVERSAMPLING = 8  # of the grid of delays, so that a parabola through three of its points finds a peak
@@ -38,16 +39,19 @@ def whole_trace(traces: ArrayLike, offsets_hz: ArrayLike) -> Focus:
 
     Every trace lies in the span of the mean trace and a vector `exp(-2πj·offsets·delay)` for each delay.
     Projecting onto that span keeps the signal whole, and leaves about `(delays + 1) / points` of the noise.
-    The points must lie on an even grid, in which there may be gaps.
+    Delays need an even grid, in which there may be gaps. Other sweeps are projected without them.
     """
     offsets, sweeps = np.asarray(offsets_hz, np.float64), np.asarray(traces)
     centre = int(np.abs(offsets).argmin())
     alone = Focus((np.arange(len(offsets)) == centre).astype(np.complex128))
-    if len(sweeps) < FEWEST_SWEEPS or len(offsets) < _FEWEST_POINTS or not (grid := _even_grid(offsets)):
+    if len(sweeps) < FEWEST_SWEEPS:
         return alone
-    (places, step_hz), sweeps = grid, sweeps[:: -(-len(sweeps) // _MOST_SWEEPS)].astype(np.complex128)
+    sweeps = sweeps[:: -(-len(sweeps) // _MOST_SWEEPS)].astype(np.complex128)
     mean = sweeps.mean(axis=0)
     changes = sweeps - mean
+    if len(offsets) < _FEWEST_POINTS or not (grid := _even_grid(offsets)):
+        return _without_delays(changes, mean, centre) or alone
+    places, step_hz = grid
     turns, drifts = _pursue_delays(changes, mean, places)
     if not turns:
         return alone
@@ -59,6 +63,19 @@ def whole_trace(traces: ArrayLike, offsets_hz: ArrayLike) -> Focus:
         span = np.column_stack([span, mean])
     basis = _basis(span)
     return Focus(basis[centre] @ basis.conj().T, _reported(changes, found, turns, places, step_hz))
+
+
+def _without_delays(changes: Complex, mean: Complex, centre: int) -> Focus | None:
+    """By the singular vectors alone, provided that what they leave is as flat as noise is."""
+    shapes = _structure_left(changes)
+    basis = _basis(np.column_stack([shapes, mean]))
+    short, long = sorted((len(changes) - 1 - shapes.shape[1], len(mean) - basis.shape[1]))
+    if not shapes.size or short < _FEWEST_LEFT:
+        return None
+    left, spread = np.linalg.svd(_off(changes, basis), compute_uv=False)[:short], np.sqrt(short / long)
+    if left[0] * (1 - spread) > _EDGE_MARGIN * (1 + spread) * left[-1]:
+        return None
+    return Focus(basis[centre] @ basis.conj().T)
 
 
 def _even_grid(offsets: Real) -> tuple[NDArray[np.intp], float] | None:

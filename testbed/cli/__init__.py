@@ -23,7 +23,7 @@ COMMANDS = {
     "replay": "estimate again from the raw data of one or more captures",
     "inspect": "show what a capture holds",
     "report": "write a capture's results as one HTML file",
-    "export": "write a capture as NPZ, MAT, CSV or SigMF",
+    "export": "write a capture's estimate, readings or pattern for other programs",
     "import": "make a capture from measurements taken by other scripts",
     "console": "operate a bench and browse captures in the terminal",
     "campaign": "sweep carrier, power, method, budget or position over one bench",

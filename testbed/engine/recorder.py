@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class Recorder:
     ) -> None:
         self.records: list[Record] = []
         self.attended = False
+        self.after_change: Callable[[], None] = lambda: None
         self.store: CaptureWriter | None = None
         self.observer: Observer = lambda _event: None
         self._link, self._frontend, self._control = link, frontend, control
@@ -135,6 +136,8 @@ class Recorder:
         else:
             if not self.attended:
                 raise self._changed(unconfirmed)
+            self.after_change()
+            shot, reading = self._link.acquire(self._reference)
             self._tracker.adopt(reading)
             self.observer(Notice(_CHANGED_BY_USER, warning=True))
             if follow:

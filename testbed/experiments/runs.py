@@ -112,7 +112,8 @@ def destination(request: RunRequest) -> Path:
 
 def files_of(bench_file: BenchFile) -> list[str | Path]:
     """The bench file and those that it names, which no output may replace."""
-    named = (bench_file.written.emulation.scene, bench_file.written.calibration.file)
+    written = bench_file.written
+    named = (written.emulation.scene, written.emulation.scattering, written.calibration.file)
     return [bench_file.source, *(bench_file.beside(name) for name in named if name)]
 
 

@@ -34,6 +34,7 @@ from testbed.results.analysis import Analysis
 from testbed.results.outcome import Outcome
 from testbed.results.summary import summarise
 from testbed.rig.asking import nearest_probe
+from testbed.rig.preflight import find_delays
 from testbed.rig.rack import unsafe_warning
 from testbed.signals.records import Kind
 
@@ -91,6 +92,10 @@ class LiveBench:
         exits.close_at_exit(self.close)
         with self._closing_on_failure(BaseException):
             start_calibrated(self._bench, replace(request, out=self._name), _FIRST_ROWS)
+        bench = self._bench
+        if bench.rack and bench.recording:
+            rng = np.random.default_rng([request.seed, 7])
+            bench.recording.after_change = lambda: find_delays(bench.link, bench.frontend, rng)
         assert self._bench.writer is not None
         self._bench.writer.path = self._bench.writer.path.absolute()
 

@@ -15,7 +15,6 @@ from calibration.files import parse_calibration
 from calibration.tables import Calibration
 from drivers.roles import Integers
 from estimators import (
-    Channel,
     Estimate,
     Measurement,
     Plan,
@@ -33,6 +32,7 @@ from testbed.capture.schema import CaptureError, Header, Row
 from testbed.rig.frontend import Frontend
 from testbed.signals.readings import demodulator
 from testbed.signals.records import Kind
+from testbed.signals.sweeps import focus_of, focused_records
 from testbed.signals.tracking import Record, align, measurement_of, require_coherent
 
 _FEWEST_TO_ESTIMATE = 4  # different patterns; one path has about as many unknowns
@@ -93,10 +93,7 @@ class Analysis:
             return None
         if measured and self.header.experiment == "sounding" and estimate.method == self.header.plan.method:
             return measured[0].probe
-        return estimate.probe or self.design_for(estimate.channel)
-
-    def design_for(self, channel: Channel) -> Probe:
-        return design_beams(self.system, channel, self.header.plan.objective).probe
+        return estimate.probe or design_beams(self.system, estimate.channel, self.header.plan.objective).probe
 
     @cached_property
     def pattern(self) -> Integers | None:
@@ -140,6 +137,8 @@ def unestimated(capture: Capture, calibration: Calibration | None = None) -> Ana
     if calibration is None:
         return analysis
     doubts = calibration.doubts(header.devices, bench.carrier, bench.calibration.max_age_days, header.created)
+    if bench.radio and (row := next(capture.rows(), None)) and row.shot:
+        doubts += calibration.gain_doubts(row.shot.tx_gain_db, row.shot.rx_gain_db)
     return replace(analysis, doubts=tuple(doubts))
 
 
@@ -148,7 +147,8 @@ def imported(header: Header, rows: Iterable[Row]) -> Analysis:
     by_kind: dict[Kind, list[Measurement]] = {kind: [] for kind in Kind}
     for number, row in enumerate(rows):
         by_kind[row.kind].append(replace(row.measurement, time=number))
-    return Analysis(header, header.system, by_kind, delays_ns=tuple(header.labels.get("delays_ns", ())))
+    doubts, delays_ns = (tuple(header.labels.get(name, ())) for name in ("doubts", "delays_ns"))
+    return Analysis(header, header.system, by_kind, doubts=doubts, delays_ns=delays_ns)
 
 
 def embedded_calibration(header: Header) -> Calibration | None:
@@ -181,7 +181,9 @@ def aligned(
     The training is aligned only by what was measured before the checks, which are designed from its result.
     """
     assert header.bench is not None
-    oscillators = wiring.oscillators_of(header.bench.bench)
+    trained = [record.reading for record in records[first:] if record.kind is Kind.TRAINING]
+    focus = focus_of(header.bench.bench, trained)
+    records, oscillators = focused_records(records, focus), wiring.oscillators_of(header.bench.bench)
     training = align(records[: training_end(records)], oscillators)
     turns = training.turns
     if len(turns) < len(records):
@@ -197,6 +199,7 @@ def aligned(
         phase_error_deg=math.degrees(training.residual),
         calibration=calibration,
         records=records,
+        delays_ns=tuple(delay * 1e9 for delay in focus.delays_s) if focus else (),
         drift_deg=[math.degrees(math.atan2(turn[0, 0].imag, turn[0, 0].real)) for turn in turns],
     )
 

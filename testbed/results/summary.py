@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators import Channel, Estimate, Path
+from estimators import Channel, Estimate, Path, design_beams
 from estimators.checks import POOR_DB as POOR_DB
 from estimators.checks import decibels, expected_gain_db, gain_db, nmse_against
 from testbed.capture.schema import Header
@@ -145,7 +145,10 @@ def _gains(analysis: Analysis, estimate: Estimate, truth: Channel | None) -> Sum
     gains: Summary = {
         "pattern": None if pattern is None else pattern.tolist(),
         "predicted_gain_db": estimate.channel and expected_gain_db(system, estimate.channel, design),
-        "ideal_gain_db": truth and expected_gain_db(system, truth, analysis.design_for(truth)),
+        "ideal_gain_db": truth
+        and expected_gain_db(
+            system, truth, design_beams(system, truth, analysis.header.plan.objective).probe
+        ),
     }
     designed, random = analysis.measurements[Kind.DESIGNED], analysis.measurements[Kind.RANDOM]
     if not designed or not random or analysis.header.experiment != "sounding":

@@ -45,6 +45,8 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
     def of_rivals(key: str) -> list[tuple[str, float | None]]:
         return [(name, scores[key]) for name, scores in rivals]
 
+    is_live = summary["bench"] is not None and summary["other_probes"].get("validation")
+    unseen = "fresh probes" if is_live else "held-out rows"
     gain = "Null" if summary.get("objective") == "null" else "Beamforming gain"
     ideal, other = ("with the true channel", summary["ideal_gain_db"]), summary.get("measured_design")
     of_the_run = [(f"the pattern of {other['method']} measured", other["gain_db"])] if other else []
@@ -52,11 +54,11 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
         ("NMSE against the scene", "nmse_db", beside(*of_rivals("nmse_db"))),
         ("NMSE as the fit predicts", "predicted_nmse_db", ""),
         (
-            "NMSE on fresh probes",
+            f"NMSE on {unseen}",
             "validation_nmse_db",
             beside(*of_rivals("validation_nmse_db"), ("noise alone", summary["validation_floor_db"])),
         ),
-        ("Power on fresh probes", "validation_rms_db", "rms error"),
+        (f"Power on {unseen}", "validation_rms_db", "rms error"),
         (f"{gain}, predicted", "predicted_gain_db", beside(ideal, *of_the_run))
         if summary["beamforming_gain_db"] is None
         else (gain, "beamforming_gain_db", beside(("predicted", summary["predicted_gain_db"]), ideal)),

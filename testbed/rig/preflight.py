@@ -19,6 +19,7 @@ from testbed.rig.frontend import AnalogSide, Frontend, plain_setting
 from testbed.rig.links.wired import RadioLink, WiredLink
 from testbed.signals.readings import FULL_SCALE, Reading, as_complex, sent_pilots
 from testbed.signals.records import Setting
+from testbed.signals.sweeps import focus_of
 from testbed.signals.tracking import SHARED_CLOCK, require_coherent
 
 REPEATS = 8
@@ -85,6 +86,7 @@ def survey(link: WiredLink, frontend: Frontend, rng: np.random.Generator) -> Sur
     def read(setting: Setting) -> Reading:
         return link.acquire(setting)[1]
 
+    find_delays(link, frontend, rng)
     candidates = [_random_setting(frontend, rng) for _ in range(REPEATS)]
     first = (
         set_levels(link, frontend, candidates) if isinstance(link, RadioLink) else list(map(read, candidates))
@@ -102,6 +104,13 @@ def survey(link: WiredLink, frontend: Frontend, rng: np.random.Generator) -> Sur
         switching_db = _spread_db([read(setting) for setting in more], still)
     clipped = found.clipped or any(reading.clipped for reading in first)
     return replace(found, switching_db=switching_db, clipped=clipped)
+
+
+def find_delays(link: WiredLink, frontend: Frontend, rng: np.random.Generator) -> None:
+    """Have a VNA with no gate read its whole trace, at the delays that random patterns move."""
+    if link.bench.vna and not link.bench.vna.gate_ns:
+        settings = [_random_setting(frontend, rng) for _ in range(2 * REPEATS)]
+        link.focus = focus_of(link.bench, [link.acquire(setting)[1] for setting in settings])
 
 
 def survey_repeats(link: WiredLink, reference: Setting, count: int = REPEATS) -> Survey:

@@ -44,10 +44,23 @@ class Shot:
 
 
 @dataclass(frozen=True, eq=False)
+class Sweep:
+    """A trace in the unit of a response, and the noise power of each of its points."""
+
+    trace: Complex
+    noise: float
+
+    def weighted(self, weights: Complex) -> tuple[Complex, Complex]:
+        """A reading's response and noise covariance."""
+        return np.array([[weights @ self.trace]]), np.array([[self.noise * np.vdot(weights, weights)]])
+
+
+@dataclass(frozen=True, eq=False)
 class Reading:
     """The `(rx chains, tx chains)` response, and the noise covariance of each of its columns.
 
-    Radios also give their peak as a share of full scale, and their noise in ADC counts rms.
+    Radios also give their peak as a share of full scale, and their noise in ADC counts rms. A VNA with no
+    gate also gives its whole `sweep`, from which the response can be read again with less noise.
     """
 
     response: Complex
@@ -55,6 +68,7 @@ class Reading:
     peak: float | None = None
     noise_counts: float | None = None
     clipped: bool = False
+    sweep: Sweep | None = None
 
     @property
     def power(self) -> float:
@@ -123,10 +137,10 @@ def _trace_demodulator(vna: Vna, loss_db: float) -> Demodulator:
     weights = (np.arange(vna.points) == vna.points // 2).astype(np.complex128)
     if vna.gate_ns:
         weights = gate_weights(sweep_offsets(vna), vna.gate_ns[0] * 1e-9, vna.gate_ns[1] * 1e-9)
-    weights = weights * 10 ** (loss_db / 20)
+    gain = 10 ** (loss_db / 20)
 
     def demodulate(shot: Shot) -> Reading:
-        noise = shot.trace_noise * np.vdot(weights, weights)
-        return Reading(np.array([[weights @ shot.raw]]), np.array([[noise]]))
+        sweep = Sweep(shot.raw * gain, shot.trace_noise * gain**2)
+        return Reading(*sweep.weighted(weights), sweep=None if vna.gate_ns else sweep)
 
     return demodulate

@@ -71,3 +71,14 @@ def test_without_a_delay_that_stands_out_one_point_is_used(offsets):
     focus = whole_trace(5 + normal(np.random.default_rng(7), 40, len(offsets)), offsets)
     assert focus.delays_s == ()
     assert np.flatnonzero(focus.weights).tolist() == [np.abs(offsets).argmin()]
+
+
+@pytest.mark.parametrize("offsets", [SWEEP[48:53], SWEEP[47:54], np.geomspace(1e6, 1e8, 101) - 1e7])
+def test_a_short_or_uneven_sweep_gains_too_but_never_loses_a_rich_channel(offsets):
+    rng = np.random.default_rng(8)
+    clean = channel(rng, offsets, [14])
+    noisy = clean + 0.1 * normal(rng, *clean.shape)
+    assert error_db(whole_trace(noisy, offsets), clean, noisy, offsets) < -2
+    rich = clean + (0.3 * normal(rng, 64, 4) * [1, 0.5, 0.2, 0.1]) @ normal(rng, 4, len(offsets))
+    noisy = rich + 0.001 * normal(rng, *rich.shape)
+    assert error_db(whole_trace(noisy, offsets), rich, noisy, offsets) < 0.5

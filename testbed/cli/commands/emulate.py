@@ -55,6 +55,7 @@ def bench_text(bench_file: BenchFile, addresses: dict[str, str]) -> str:
         if name in bench.addresses and name not in bench.board_names
     }
     changes |= {"irs.address": [addresses[name] for name in bench.board_names], "emulation.scene": None}
+    changes |= {"emulation.scattering": None, "emulation.scattering_antennas": None}
     changes["emulation.control"] = addresses["control"]
     if bench.calibration.file:
         changes["calibration.file"] = str(bench_file.beside(bench.calibration.file).resolve())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import shlex
 import sys
+import textwrap
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from itertools import zip_longest
@@ -105,7 +106,7 @@ def _print_result(summary: Summary) -> None:
         print(f"  {PATH_LEGEND}")
     print()
     if note := ambiguity_note(summary):
-        print(note)
+        print(textwrap.fill(note, 110))
     for warning in summary["warnings"]:
         print(f"Warning: {printable(warning)}")
     print(f"Capture: {printable(summary['capture'])}")

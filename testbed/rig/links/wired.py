@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from drivers import Beamformer, DeviceError, NetworkAnalyser, Radio
 from drivers.roles import Integers
 from estimators.arrays import Complex
+from estimators.delays import Focus
 from estimators.pilots import make_pilots
 from estimators.traces import trace_noise
 from testbed.bench.schema import Bench
@@ -27,6 +28,7 @@ from testbed.rig.rack import Rack
 from testbed.signals.readings import PILOT_RMS, RawKind, Reading, Shot, as_complex, demodulator, sent_pilots
 from testbed.signals.records import Setting
 from testbed.signals.spoilage import Inspector
+from testbed.signals.sweeps import focused
 
 MOST_BACKOFF = 5  # beyond it, rounding to DAC counts makes the chains' pilots leak into each other
 _NOISE_POINTS = 400  # repeated, to know a sweep's noise within 5%
@@ -37,6 +39,7 @@ class WiredLink(ABC):
 
     raw_kind: RawKind
     pilots: Complex | None
+    focus: Focus | None = None  # through which whole sweeps are read
 
     def __init__(self, bench: Bench, rack: Rack, dwell_s: float, pilots: Complex | None = None) -> None:
         self.bench, self.rack, self.dwell_s = bench, rack, dwell_s
@@ -229,7 +232,7 @@ class VnaLink(WiredLink):
 
     def acquire(self, setting: Setting) -> tuple[Shot, Reading]:
         shot = Shot(self._capture(setting, self._read), self._sweep.power, trace_noise=self._noise)
-        return shot, self._demodulate(shot)
+        return shot, focused(self._demodulate(shot), self.focus)
 
     def _read(self) -> Complex:
         trace = self._vna.sweep()
