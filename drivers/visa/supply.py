@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -149,7 +150,7 @@ class PowerSupply(Instrument):
         header, ours = self._channels.select.format(n=self.channel).split()
         theirs = self._dialogue.ask_if_known(f"{header}?")
         self._do(f"{header} {ours}")
-        if theirs is not None and not self._ask(f"{header}?").strip('"').split(":")[0].endswith(ours[-1]):
+        if theirs is not None and _number_in(self._ask(f"{header}?")) != self.channel:
             raise self._connection.error(f"it did not select channel {self.channel}", "missing channel")
         yield
         if theirs is not None:
@@ -162,3 +163,9 @@ class PowerSupply(Instrument):
 
     def _question(self, header: str) -> str:
         return self._channels.question.format(header=header, n=self.channel)
+
+
+def _number_in(selection: str) -> int | None:
+    """Of such as `2`, `+2.0E+00`, `OUTP2` or `CH2:30V/3A`."""
+    found = re.search(r"[0-9]+", selection)
+    return int(found[0][:3]) if found else None

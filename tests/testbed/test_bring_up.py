@@ -44,6 +44,10 @@ def test_one_real_board_is_checked_among_emulated_devices(doctor):
     ]
 
 
+def test_the_other_tables_may_be_unfinished(doctor):
+    assert doctor(with_real_board(board().serve()).replace('address = "emulated"', ""), "irs")[0] == 0
+
+
 def test_a_board_at_its_repl_is_named(doctor):
     code, found = doctor(
         f'[irs]\nmodel = "opensourceris"\naddress = "{board(board_at_repl=True).serve()}"', "IRS"

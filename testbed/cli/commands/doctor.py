@@ -25,7 +25,7 @@ def execute(args: argparse.Namespace) -> int:
     from testbed.experiments.doctor import examine
     from testbed.experiments.doctor.alone import load_part
 
-    bench_file = load_bench(args.bench) if args.only is None else load_part(args.bench)
+    bench_file = load_bench(args.bench) if args.only is None else load_part(args.bench, args.only)
     report = (lambda _finding: None) if args.json else print_finding
     findings = examine(bench_file, report, seed=args.seed, only=args.only)
     faults = list(dict.fromkeys(finding.fault for finding in findings if finding.fault))

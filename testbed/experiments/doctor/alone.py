@@ -39,25 +39,34 @@ _LINKS = ({"vna": {"model": "pna", "address": ABSENT}}, {"radio": {"model": "ad9
 _TUNED = ("radio", "rx_radio", "rx")  # the tables whose checks need the true carrier
 
 
-def load_part(name_or_path: str) -> BenchFile:
-    """As `load_bench`, but devices may be left out, or stay "emulated" beside real ones."""
+def load_part(name_or_path: str, only: str) -> BenchFile:
+    """As `load_bench`, but devices other than `only` may be left out or unfinished, or stay "emulated"."""
     try:
         return load_bench(name_or_path)
     except InputError:
         path = Path(name_or_path).expanduser()
         if not path.is_file():
             raise
-    import tomlkit
-
     source = str(path.resolve())
     values = parse_toml(read_text(path, MEGABYTE), source)
     try:
         values = _without_emulators(respell(values, Bench), count())
     except (InputError, RecursionError):
         return load_bench(name_or_path)  # for its words
-    values.setdefault("irs", _SURFACE)
-    if not values.keys() & set(_TUNED):
-        values.setdefault("carrier", 1e9)
+    try:
+        return _completed(values, source)
+    except InputError:  # another device's table may be unfinished
+        own = {"limits", *(table for table in values if fold(table) == fold(only).rstrip("0123456789"))}
+        kept = {key: value for key, value in values.items() if key in own or not isinstance(value, dict)}
+        if len(own) == 1 or own & set(_TUNED):
+            raise
+        return _completed(kept, source)
+
+
+def _completed(values: dict[str, Any], source: str) -> BenchFile:
+    import tomlkit
+
+    values = {"irs": _SURFACE} | ({} if values.keys() & set(_TUNED) else {"carrier": 1e9}) | values
     errors = []
     for link in [{}] if values.keys() & set(LINK_TABLES) else [*_LINKS, {}]:
         try:
