@@ -120,7 +120,8 @@ def truth_of(header: Header, calibration: Calibration | None = None) -> Truth | 
         built = built_surface(spec)
         reflections = built.states_at(bench.carrier)
         if surface is None or (surface.elements == 1).all():
-            element_gains = built.element_gains
+            is_known_dead = np.isin(groups, surface.dead if surface else ())
+            element_gains = np.where(is_known_dead, 1, built.element_gains)
         tx = 1 if calibration and calibration.tx else antenna_gains(spec, "tx")
         rx = 1 if calibration and calibration.rx else antenna_gains(spec, "rx")[:, None]
         fields = Fields(fields.tx_irs * tx, rx * fields.irs_rx, rx * fields.static * tx, fields.coupling)
