@@ -119,6 +119,16 @@ class PowerMeter(Device, Protocol):
         """From a reading that began after this call, averaged in linear power."""
 
 
+class NumberLink(Device, Protocol):
+    """Both ends of a link that gives one number, such as a Wi-Fi card's RSSI."""
+
+    def start(self, carrier_hz: float) -> None:
+        """Begin whatever traffic is measured. `make_safe` ends it."""
+
+    def read_dbm(self) -> float:
+        """The level of what arrived after this call began, in dBm or in decibels over any fixed level."""
+
+
 class NetworkAnalyser(Device, Protocol):
     def configure(
         self, start_hz: float, stop_hz: float, points: int, bandwidth_hz: float, power_dbm: float

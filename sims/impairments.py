@@ -39,3 +39,6 @@ class Impairments:
     # with each decibel of gain, each channel's phase moves by this much against its neighbour's.
     isolation_db: float | None = None
     gain_phase_deg: float = 0.0
+    # Of an analyser's or a power meter's level, rms in each reading: a random walk, and white noise.
+    level_drift_db: float = 0.0
+    level_noise_db: float = 0.0

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from typing import Protocol
 
 from sims.devices.boards import make_board
 from sims.devices.control import serve_control
 from sims.devices.faults import FaultInjector, Faults
+from sims.devices.foreign import ForeignTransmitter
 from sims.devices.iiod.beamformers import Phaser, make_beamformer
 from sims.devices.iiod.radio import Radio
-from sims.devices.instruments import Analyser, Generator, Supply, Turntable, Vna
+from sims.devices.instruments import Analyser, Generator, PowerMeter, Supply, Turntable, Vna
 from sims.devices.physics.converters import Converters
 from sims.devices.physics.oscillator import Oscillator
+from sims.devices.physics.power_link import PowerLink
 from sims.devices.physics.radio_link import RadioLink
 from sims.devices.physics.room import Room
 from sims.devices.physics.surface import Surface
 from sims.devices.physics.vna_link import VnaLink
 from sims.devices.seeds import stream
-from sims.devices.spec import BenchSpec
+from sims.devices.spec import BenchSpec, RadioSpec
 
 SURFACE_LOAD_OHMS = 100.0
+ANALYSER_PPM = 1.5  # between its clock and the transmitter's
 LEAST_BIAS = 0.9  # the share of its supply voltage below which the surface stops switching
 
 
@@ -40,6 +44,8 @@ class EmulatedBench:
         self._room = self._build_room()
         self._radios, self._link = self._build_radio_link()
         seed = spec.hardware_seed
+        if spec.detector:
+            self.servers[spec.detector] = self._build_detector(spec.detector)
         if spec.analyser:
             self.servers["analyser"] = Analyser(self._injector("analyser"), seed, self._link.line)
         if spec.vna is not None:
@@ -83,21 +89,41 @@ class EmulatedBench:
         self.servers |= {**boards, "turntable": Turntable(self._injector("turntable"), seed, room.turn)}
         return room
 
+    def _build_detector(self, name: str) -> Server:
+        spec, line = self._spec, PowerLink(self._spec, self._room, self._oscillator, self._generator).line
+        noise_dbm, jitter_db = 10 * math.log10(spec.antenna_noise), spec.impairments.level_noise_db
+        common = self._injector(name), spec.hardware_seed, line
+        if name == "meter":
+            return PowerMeter(*common, noise_dbm=noise_dbm, jitter_db=jitter_db, seed=spec.seed)
+        return Analyser(
+            *common,
+            noise_dbm_per_hz=noise_dbm,
+            reference_ppm=ANALYSER_PPM,
+            jitter_db=jitter_db,
+            seed=spec.seed,
+        )
+
+    def _build_radio(self, radio: RadioSpec) -> Radio:
+        spec = self._spec
+        common = radio, self._injector(radio.name), spec.seed, spec.hardware_seed
+        if radio.foreign_rate_hz is None:
+            self.servers[radio.name] = served = Radio(*common, lambda which: self._link.record(which))
+            return served
+        foreign = ForeignTransmitter(*common, lambda which: self._link.record(which))
+        source = self._generator if spec.generator_transmits else None
+        foreign.switch_on(spec.carrier_hz, radio.foreign_rate_hz, source, spec.seed)
+        return foreign
+
     def _build_radio_link(self) -> tuple[list[Radio], RadioLink]:
         spec, seed = self._spec, self._spec.hardware_seed
         if spec.generator_hz is not None:
             self.servers["generator"] = self._generator = Generator(self._injector("generator"), seed)
-        radios = [
-            Radio(radio, self._injector(radio.name), spec.seed, seed, lambda which: link.record(which))
-            for radio in spec.radios
-        ]
+        radios = [self._build_radio(radio) for radio in spec.radios]
         beamformers = [make_beamformer(board, self._injector(board.name), seed) for board in spec.beamformers]
-        self.servers |= {radio.spec.name: radio for radio in radios}
         self.servers |= {beamformer.spec.name: beamformer for beamformer in beamformers}
         phaser = next((board for board in beamformers if isinstance(board, Phaser)), None)
-        converters = Converters(
-            spec.carrier_hz, self._generator, phaser, spec.lo_multiplier, spec.fixed_lo_hz
-        )
+        lo = None if spec.generator_transmits else self._generator
+        converters = Converters(spec.carrier_hz, lo, phaser, spec.lo_multiplier, spec.fixed_lo_hz)
         link: RadioLink = RadioLink(spec, radios, beamformers, converters, self._room, self._oscillator)
         return radios, link
 

@@ -25,6 +25,7 @@ class RadioSpec:
     tx_channels: tuple[int, ...] = ()
     rx_channels: tuple[int, ...] = ()
     reference_channel: int | None = None  # an RX channel cabled to TX chain 0
+    foreign_rate_hz: float | None = None  # given for a transmitter that no driver sets up
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,9 @@ class BenchSpec:
     With a VNA, `S21 = 10^(-loss_db/20) · H + n`, and `antenna_noise` is the power of `n` at one point,
     at 0 dBm and 1 kHz of IF bandwidth.
 
+    With a `detector`, `antenna_noise` is in milliwatts: in 1 Hz for an analyser, and rms in one sample for a
+    meter. If the `generator_transmits`, it feeds the TX antenna and no converter.
+
     With a `generator_hz`, the converters take their LO from a generator, times `lo_multiplier`. With
     `fixed_lo_hz` they have their own. Their filters keep the sideband that is nearest the carrier.
     `supply_volts` is the bias that the surface needs from a supply named `supply`.
@@ -124,3 +128,5 @@ class BenchSpec:
     hardware_seed: int = 0  # the errors that a calibration measures, and the serial numbers
     lo_multiplier: int = 1
     fixed_lo_hz: float | None = None
+    detector: Literal["analyser", "meter"] | None = None
+    generator_transmits: bool = False

@@ -10,6 +10,7 @@ BUILT_IN = (
     "paper-ula-impaired",
     "pluto-opensourceris",
     "vna-opensourceris",
+    "analyser-opensourceris",
     "phaser",
 )
 

@@ -14,13 +14,15 @@ from testbed.bench.sections import (
     EMULATED,
     MAX_ANTENNAS,
     MAX_ELEMENTS,
+    Analyser,
     CalibrationUse,
     Carrier,
     Emulation,
     Generator,
-    Instrument,
     Irs,
     Limits,
+    Meter,
+    PlugInLink,
     Radio,
     RadioModel,
     ReceivingSide,
@@ -38,7 +40,7 @@ from testbed.files.documents import Milliseconds, Section
 FORMAT_VERSION = 1
 SideName = Literal["tx", "rx"]
 
-LINK_TABLES = ("radio", "vna")
+LINK_TABLES = ("radio", "vna", "meter", "link", "analyser")  # an analyser may also stand beside the others
 
 _PHASER_IF_HZ = 2.2e9
 _EMULATED_LOSS_DB = 85.0
@@ -58,12 +60,14 @@ class Bench(Section):
     irs: Irs
     generator: Generator | None = None
     supply: Supply | None = None
-    analyser: Instrument | None = None
+    analyser: Analyser | None = None
     turntable: Turntable | None = None
     limits: Limits = Field(default_factory=Limits)
     training: Training = Field(default_factory=Training)
     calibration: CalibrationUse = Field(default_factory=CalibrationUse)
     emulation: Emulation = Field(default_factory=Emulation)
+    meter: Meter | None = None
+    link: PlugInLink | None = None
 
     def side(self, name: SideName) -> Side:
         return self.tx if name == "tx" else self.rx
@@ -80,6 +84,8 @@ class Bench(Section):
             "tx_network": self.tx.network,
             "rx_network": self.rx.network,
             "analyser": self.analyser,
+            "meter": self.meter,
+            "link": self.link,
             "turntable": self.turntable,
         }
         named = {name: section for name, section in sections.items() if section}
@@ -98,6 +104,28 @@ class Bench(Section):
     def link_name(self) -> str:
         """The device that gives the link its kind."""
         return next(name for name in LINK_TABLES if getattr(self, name))
+
+    @property
+    def link_kind(self) -> str:
+        """As `link_name`, but a radio that sends nothing is a "listener"."""
+        return "listener" if self.radio and not self.radio.transmit else self.link_name
+
+    @property
+    def gives_phase(self) -> bool:
+        return self.link_kind in ("radio", "vna")
+
+    @property
+    def is_coherent(self) -> bool:
+        return self.gives_phase and self.training.coherent is not False
+
+    @property
+    def bystanders(self) -> tuple[str, ...]:
+        """The devices that take no part in a probe."""
+        return ("turntable",) if self.link_name == "analyser" else ("analyser", "turntable")
+
+    @property
+    def generator_hz(self) -> float | None:
+        return self.generator.frequency or self.carrier if self.generator else None
 
     @property
     def board_names(self) -> list[str]:
@@ -161,17 +189,29 @@ def _require(condition: object, otherwise: str) -> None:
 
 
 def _link(bench: Bench) -> None:
-    _require(bench.radio or bench.vna, "a bench needs a [radio] or a [vna] table")
-    _require(not (bench.radio and bench.vna), "a bench has a [radio] or a [vna], not both")
-    _require(bench.radio or not bench.rx_radio, "[rx_radio] needs a [radio] to transmit")
-    for check in _LINK_CHECKS[bench.link_name]:
+    tables = [f"[{name}]" for name in LINK_TABLES[:-1] if getattr(bench, name)]
+    _require(
+        tables or bench.analyser,
+        "a bench needs a [radio] or a [vna] table; or, for power alone, an [analyser], a [meter] or a [link]",
+    )
+    _require(len(tables) < 2, f"a bench has a {' or a '.join(tables[:2])}, not both")
+    _require(bench.link_kind == "radio" or not bench.rx_radio, "[rx_radio] needs a [radio] to transmit")
+    _require(
+        bench.gives_phase or not bench.training.coherent,
+        f"training.coherent: this [{bench.link_name}] gives no phase, so remove that line",
+    )
+    _require(
+        not (bench.gives_phase and bench.generator) or (bench.generator and bench.generator.frequency),
+        "generator.frequency: missing; add the LO that the converters need",
+    )
+    for check in _LINK_CHECKS.get(bench.link_kind, (_single_antennas,)):
         check(bench)
 
 
 def _single_antennas(bench: Bench) -> None:
     _require(
         bench.tx.antennas == bench.rx.antennas == (1, 1) and not (bench.tx.network or bench.rx.network),
-        f"a [{bench.link_name}] has one antenna at each end: remove tx.antennas, rx.antennas and their "
+        f"this [{bench.link_name}] has one antenna at each end: remove tx.antennas, rx.antennas and their "
         "networks",
     )
     _require(bench.rx.reference_channel is None, "rx.reference_channel needs a [radio]")
@@ -193,7 +233,14 @@ def _radios(bench: Bench) -> None:
     check_radio(bench.radio, receiver.model, "rx", bench.rx.all_channels, bench.radio_hz)
 
 
-_LINK_CHECKS = {"radio": (_radios,), "vna": (_single_antennas, _sweep)}
+def _listener(bench: Bench) -> None:
+    _require(
+        bench.tx.antennas == (1, 1) and not bench.tx.network and bench.rx.reference_channel is None,
+        "radio.transmit is false, so remove tx.antennas, [tx.network] and rx.reference_channel",
+    )
+
+
+_LINK_CHECKS = {"radio": (_radios,), "listener": (_radios, _listener), "vna": (_single_antennas, _sweep)}
 
 
 def _models(bench: Bench) -> None:
@@ -269,6 +316,7 @@ def _limits(bench: Bench) -> None:
 
 
 def _emulation(bench: Bench) -> None:
+    _require(not bench.link or bench.link.address != EMULATED, "link.address: a plug-in has no emulator")
     if bench.starts_emulators:
         real = [name for name, address in bench.addresses.items() if address != EMULATED]
         emulated = [name for name in bench.addresses if name not in real]

@@ -96,6 +96,7 @@ class Radio(RxRadio):
     rx_gain: Annotated[Level | None, BeforeValidator(_auto)] = None
     loss: Level | None = None
     sideband: Literal["upper", "lower"] | None = None
+    transmit: bool = True
 
 
 class Vna(Section):
@@ -163,9 +164,35 @@ class Instrument(Section):
 
 
 class Generator(Instrument):
-    frequency: Carrier
+    frequency: Carrier = 0.0  # left out, it is no converter's LO but the transmitter, on the carrier
     power: Dbm = 0.0
     multiplier: Annotated[int, Field(ge=1, le=64)] = 1
+
+
+class Detector(Instrument):
+    """What reads the power, on a bench that has no radio and no VNA."""
+
+    frequency: Carrier | None = None
+    loss: Level | None = None
+
+
+class Analyser(Detector):
+    mode: Literal["zero-span", "marker"] = "zero-span"
+    bandwidth: Frequency = 30e3
+    averages: Annotated[int, Field(ge=1, le=1024)] = 1
+    span: Frequency | None = None
+    reference_level: Dbm | None = None
+
+
+class Meter(Detector):
+    averages: Annotated[int, Field(ge=1, le=1024)] = 4
+
+
+class PlugInLink(Section):
+    model: Name
+    address: Address
+    options: dict[str, Any] = Field(default_factory=dict)
+    loss: Level | None = None
 
 
 class Supply(Instrument):
@@ -202,6 +229,7 @@ class Training(Section):
     static_path: bool = True
     model_error: Annotated[float, Field(ge=0, le=1)] = 0.0
     reference_every: Annotated[Count | None, BeforeValidator(_auto)] = None
+    coherent: Annotated[bool | None, BeforeValidator(_auto)] = None
 
 
 class CalibrationUse(Section):

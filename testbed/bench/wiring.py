@@ -34,6 +34,7 @@ def system_of(bench: Bench) -> System:
         rx_network=_network(bench, "rx"),
         irs_lumped=axis is not None,
         model_error=bench.training.model_error,
+        coherent=bench.is_coherent,
     )
 
 

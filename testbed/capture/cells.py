@@ -70,6 +70,10 @@ def from_cells(cells: Cells, raw_kind: RawKind | None) -> Row:
         if "leakage" in cells:
             phase_var = float(cells["leakage_phase_var"])
             shot = replace(shot, leakage=cells["leakage"].copy(), leakage_phase_var=phase_var)
+        if "floor" in cells:
+            shot = replace(shot, floor=(float(cells["floor"][0]), float(cells["floor"][1])))
+        if "offset" in cells:
+            shot = replace(shot, offset=float(cells["offset"]))
     return Row(
         Kind(int(cells["kind"])), float(cells["time"]), measurement, int(cells["epoch"]), setting, shot
     )

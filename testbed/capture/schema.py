@@ -109,6 +109,10 @@ def columns(header: Header) -> Columns:
         found["iq"] = ((qr + (bench.rx.reference_channel is not None), bench.radio.samples, 2), "<i2")
         if header.has_leakage:
             found |= {"leakage": ((qr, qt), "<c16"), "leakage_phase_var": ((), "<f8")}
+        if not bench.is_coherent:
+            found["offset"] = ((), "<f8")
+    elif header.raw_kind == "power":
+        found |= {"power": ((1,), "<f8"), "floor": ((2,), "<f8")}
     else:
         found["response"] = ((qr, qt + qr), "<c16")
     return found | {

@@ -38,7 +38,7 @@ from testbed.rig.station import Station, open_station
 from testbed.signals.readings import Link
 from testbed.signals.records import Kind, Setting
 
-BYSTANDERS = ("analyser", "turntable")  # devices that take no part in a probe
+BYSTANDERS = ("analyser", "turntable")  # devices that take no part in a probe, unless they are the link
 
 
 class OpenBench:
@@ -93,7 +93,7 @@ class OpenBench:
 
     def lock(self, unused: Sequence[str] = BYSTANDERS) -> Rack:
         """Keep other runs from the devices, none of which is connected yet."""
-        addresses = self.station.addresses_without(*unused)
+        addresses = self.station.addresses_without(*set(unused) - {self.station.bench.link_name})
         self.devices.push(self._connection)
         self.rack = self._connection.enter_context(
             locked_rack(self.station.bench, addresses, self.observe, self.control)
@@ -159,12 +159,19 @@ class OpenBench:
         self.observe(Started(writer.path, self.header))
 
     def recorder(
-        self, link: Link, frontend: Frontend, reference: Setting | None = None, every: int = 1
+        self,
+        link: Link,
+        frontend: Frontend,
+        reference: Setting | None = None,
+        every: int = 1,
+        scatter: float = 0.0,
     ) -> Recorder:
         """A recorder whose rows go nowhere until `begin` is given it."""
         bench = self.described
         every, timed = bench.training.reference_every or every, self.header.backend == "hardware"
-        return Recorder(link, frontend, wiring.oscillators_of(bench), self.control, reference, every, timed)
+        return Recorder(
+            link, frontend, wiring.oscillators_of(bench), self.control, reference, every, timed, scatter
+        )
 
     def begin(self, recorder: Recorder) -> None:
         """From here on, each probe goes into the capture."""

@@ -26,7 +26,7 @@ _MOST_RESTARTS = 50
 _IDLE_S = 0.5  # after this long, a real bench's phase is measured again before the next probe
 _LONG_IDLE_S = 5.0  # and after this long, it may have turned any number of times: a new epoch begins
 _CHANGED_BY_USER = (
-    "the channel has changed: from here on, phases cannot be compared with earlier ones, and one estimate "
+    "the channel has changed: from here on, readings cannot be compared with earlier ones, and one estimate "
     "cannot fit the whole capture"
 )
 
@@ -36,6 +36,7 @@ class Recorder:
 
     With `timed`, as on real hardware, drift follows the wall clock; emulated drift counts captures.
     While it is `attended`, the user may move things between two probes: that is a warning and no error.
+    `scatter` is that of a survey.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Recorder:
         reference: Setting | None = None,
         reference_every: int = 8,
         timed: bool = False,
+        scatter: float = 0.0,
     ) -> None:
         self.records: list[Record] = []
         self.attended = False
@@ -55,7 +57,7 @@ class Recorder:
         self.observer: Observer = lambda _event: None
         self._link, self._frontend, self._control = link, frontend, control
         self._reference, self._every, self._timed = reference, reference_every, timed
-        self._tracker = Tracker(oscillators)
+        self._tracker = Tracker(oscillators, scatter)
         self._earlier: deque[Row] = deque()
         self._epoch = -1
         self._breaks: int | None = None
@@ -94,7 +96,7 @@ class Recorder:
                 return self._keep(kind, setting, stage, shot, reading)
         raise CheckError(
             "unstable link",
-            "the radio keeps dropping its connection",
+            "the receiver keeps dropping its connection",
             "Check its cable and supply",
             may_pass=True,
         )

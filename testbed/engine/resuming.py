@@ -84,16 +84,16 @@ def _as_before(bench: OpenBench, records: Sequence[Record], last: Shot) -> Recor
     find_delays(link, bench.frontend, np.random.default_rng([bench.header.plan.seed, 7]))
     found = survey_repeats(link, reference)
     found.require_usable()
-    _require_same_channel(bench, focused_records(records, link.focus))
-    return bench.recorder(link, bench.frontend, reference, found.reference_every)
+    _require_same_channel(bench, focused_records(records, link.focus), found.scatter)
+    return bench.recorder(link, bench.frontend, reference, found.reference_every, found.scatter)
 
 
-def _require_same_channel(bench: OpenBench, records: Sequence[Record]) -> None:
+def _require_same_channel(bench: OpenBench, records: Sequence[Record], scatter: float) -> None:
     """Compare the strongest probes, and some from all through the run, with what they gave before."""
     probes = [index for index, record in enumerate(records) if record.kind is not Kind.REFERENCE] or [0]
     strongest = sorted(probes, key=lambda index: -records[index].reading.power)[:_RECHECKS]
     chosen = sorted({*strongest, *probes[:: math.ceil(len(probes) / _RECHECKS)]})
-    again = bench.recorder(bench.link, bench.frontend, records[0].setting, 2)
+    again = bench.recorder(bench.link, bench.frontend, records[0].setting, 2, scatter)
     again.continue_from(records, [])
     for index in chosen:
         again.measure_setting(Kind.VALIDATION, records[index].setting)
@@ -105,7 +105,8 @@ def _require_same_channel(bench: OpenBench, records: Sequence[Record]) -> None:
         for index in range(len(records), len(again.records))
         if again.records[index].kind is Kind.VALIDATION
     ]
-    tolerance = max(_LEAST_TOLERANCE, 4 * math.hypot(alignment.residual, bench.header.system.model_error))
+    error = math.hypot(alignment.residual, alignment.level_residual, bench.header.system.model_error)
+    tolerance = max(_LEAST_TOLERANCE, 4 * error)
     excess = []
     for pair in zip(chosen, fresh, strict=True):
         readings = [again.records[index].reading for index in pair]
@@ -113,6 +114,9 @@ def _require_same_channel(bench: OpenBench, records: Sequence[Record]) -> None:
             reading.response / alignment.turns[index] for reading, index in zip(readings, pair, strict=True)
         )
         noise = sum(np.trace(reading.noise_cov).real for reading in readings) * then.shape[1]
+        if not readings[0].coherent:
+            now = now * np.exp(1j * np.angle(np.vdot(now, then)))
+            noise += 2 * scatter**2 * max(readings[0].power, records[0].reading.power)
         excess.append(np.sum(np.abs(now - then) ** 2) / (5 * noise + tolerance**2 * readings[0].power))
     if np.mean(np.greater(excess, 1)) > 0.4:
         raise CheckError(
@@ -148,7 +152,7 @@ def _current_bench(capture: Capture, given: BenchFile | None) -> BenchFile:
 
 def bench_differences(then: Bench, now: Bench) -> list[str]:
     """The keys that differ, of those that bear on what is measured."""
-    unused = {"analyser", "turntable"}
+    unused = set(then.bystanders)
     return _differences(then.model_dump(exclude=unused), now.model_dump(exclude=unused))
 
 

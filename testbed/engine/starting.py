@@ -54,7 +54,7 @@ class RunRequest:
 def bench_header(bench_file: BenchFile, seed: int) -> Header:
     """What the bench file alone says. Its plan has not been checked."""
     bench = bench_file.bench
-    system, link = wiring.system_of(bench), LINKS[bench.link_name]
+    system, link = wiring.system_of(bench), LINKS[bench.link_kind]
     wiring.control_lines(bench)
     return Header(
         system=system,
@@ -124,7 +124,7 @@ def start(
 
 def levelled(bench: OpenBench) -> Recorder:
     found = checked_survey(bench)
-    return bench.recorder(bench.link, bench.frontend, found.reference, found.reference_every)
+    return bench.recorder(bench.link, bench.frontend, found.reference, found.reference_every, found.scatter)
 
 
 def checked_survey(bench: OpenBench) -> Survey:

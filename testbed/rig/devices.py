@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, get_type_hints
 
-from drivers import Device, NetworkAnalyser, Radio, adi, irs, visa
+from drivers import Device, NetworkAnalyser, NumberLink, PowerMeter, Radio, adi, irs, visa
 from testbed.bench import wiring
 from testbed.bench.schema import Bench, SideName
 from testbed.errors import CheckError, InputError, suggest
@@ -121,7 +121,7 @@ def _radio_duties(slot: Slot) -> dict[str, Any]:
     bench = slot.bench
     receives = slot.name == "rx_radio" or bench.rx_radio is None
     return {
-        "tx_channels": bench.tx.channels if slot.name == "radio" else (),
+        "tx_channels": bench.tx.channels if slot.name == bench.link_kind else (),
         "rx_channels": bench.rx.all_channels if receives else (),
         "max_tx_gain_db": bench.limits.tx_gain,
     }
@@ -157,7 +157,19 @@ def _supply(slot: Slot) -> Device:
 
 
 def _analyser(slot: Slot) -> Device:
-    return slot.build_visa(visa.SpectrumAnalyser)
+    analyser = slot.section
+    return slot.build_visa(
+        visa.SpectrumAnalyser,
+        mode=analyser.mode,
+        bandwidth_hz=analyser.bandwidth,
+        averages=analyser.averages,
+        span_hz=analyser.span,
+        reference_dbm=analyser.reference_level,
+    )
+
+
+def _meter(slot: Slot) -> Device:
+    return slot.build_visa(visa.ScpiPowerMeter, averages=slot.section.averages)
 
 
 def _turntable(slot: Slot) -> Device:
@@ -186,18 +198,28 @@ MODELS: dict[str, dict[str | None, Model]] = {
     "generator": {None: Model(_generator, PYVISA, _BAUD)},
     "supply": {None: Model(_supply, PYVISA, _BAUD)},
     "analyser": {None: Model(_analyser, PYVISA, _BAUD)},
+    "meter": {None: Model(_meter, PYVISA, _BAUD)},
+    "link": {},
     "turntable": {None: Model(_turntable, PYVISA, _BAUD)},
 }
 BOARD_MODELS = tuple(filter(None, MODELS["irs"]))
 
 # A plug-in that lacked a method of these roles would fail with RF on, so it is refused when it is built.
-_ROLES: dict[str, type] = {"radio": Radio, "rx_radio": Radio, "vna": NetworkAnalyser}
+_ROLES: dict[str, type] = {
+    "radio": Radio,
+    "rx_radio": Radio,
+    "vna": NetworkAnalyser,
+    "analyser": PowerMeter,
+    "meter": PowerMeter,
+    "link": NumberLink,
+}
 
 
 def _plug_in(slot: Slot) -> Device:
     from importlib.metadata import entry_points
 
-    key, model, role = f"{slot.table}.model", str(slot.model), _ROLES.get(slot.table)
+    key, model = f"{slot.table}.model", str(slot.model)
+    role = None if slot.name in slot.bench.bystanders else _ROLES.get(slot.table)
     installed = {point.name.lower(): point for point in entry_points(group=ENTRY_POINTS)}
     if model not in installed:
         known = [*installed, *filter(None, MODELS[slot.table])]

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, cast
 
 import numpy as np
 
+from drivers.visa.analyser import ZERO_SPAN_S
+from sims.devices.foreign import RMS_COUNTS
+from sims.devices.physics.power_link import FOREIGN_DBM
 from sims.devices.spec import BeamformerSpec, BenchSpec, RadioSpec, Shifter, SurfaceSpec, TemplateSpec
 from sims.scene import Grid, Scene, diffuse_rays, placed_scene, random_scene, static_rays
 from sims.studies.direct import grid_of
@@ -68,7 +72,9 @@ def spec_of(bench_file: BenchFile, scene: Scene, seed: int) -> BenchSpec:
         generator_hz=bench.generator.frequency if bench.generator else None,
         supply_volts=bench.supply.voltage if bench.supply else None,
         supply_channel=bench.supply.channel if bench.supply else 1,
-        analyser=bench.analyser is not None,
+        analyser=bench.analyser is not None and bench.link_name != "analyser",
+        detector=cast(Any, bench.link_name) if bench.link_name in ("analyser", "meter") else None,
+        generator_transmits=bench.generator is not None and not bench.generator.frequency,
         loss_db=bench.loss_db,
         antenna_noise=_antenna_noise(bench_file),
         impairments=bench.emulation.impairments,
@@ -82,13 +88,48 @@ def spec_of(bench_file: BenchFile, scene: Scene, seed: int) -> BenchSpec:
 
 def _antenna_noise(bench_file: BenchFile) -> float:
     """The noise that gives the PNR at the file's own TX level, so that a sweep of power changes the PNR."""
-    noise_var = 10 ** (-bench_file.bench.emulation.pnr / 10)
-    written = bench_file.written
-    if written.vna:
-        return noise_var * 10 ** ((written.vna.power - written.loss_db) / 10) * 1e3 / written.vna.bandwidth
-    assert written.radio is not None
-    pilot_energy = len(written.tx.channels) * written.radio.samples * PILOT_RMS**2
-    return noise_var * pilot_energy * 10 ** ((written.radio.tx_gain - written.loss_db) / 10)
+    noise_var, written = 10 ** (-bench_file.bench.emulation.pnr / 10), bench_file.written
+    if written.link_kind != bench_file.bench.link_kind:  # the options have changed what the levels mean
+        written = bench_file.bench
+    return noise_var * 10 ** (-written.loss_db / 10) * _SIGNALS[written.link_kind](written)
+
+
+def _pilot_energy(bench: Bench) -> float:
+    assert bench.radio is not None
+    return len(bench.tx.channels) * bench.radio.samples * PILOT_RMS**2 * 10 ** (bench.radio.tx_gain / 10)
+
+
+def _sweep_energy(bench: Bench) -> float:
+    assert bench.vna is not None
+    return 10 ** (bench.vna.power / 10) * 1e3 / bench.vna.bandwidth
+
+
+def _sent_mw(bench: Bench) -> float:
+    return 10 ** ((bench.generator.power if bench.generator else FOREIGN_DBM) / 10)
+
+
+def _analyser_energy(bench: Bench) -> float:
+    analyser = bench.analyser
+    assert analyser is not None
+    seconds = max(ZERO_SPAN_S * (analyser.mode == "zero-span"), 1 / analyser.bandwidth)
+    return _sent_mw(bench) * seconds * analyser.averages
+
+
+def _meter_energy(bench: Bench) -> float:
+    """A meter's noise adds to the power. It scatters a random pattern's reading as that of the PNR would."""
+    assert bench.meter is not None
+    elements, pnr = math.prod(bench.irs_shape), 10 ** (bench.emulation.pnr / 10)
+    return _sent_mw(bench) * math.sqrt(2 * elements * pnr * bench.meter.averages)
+
+
+# What each kind of link gathers in one reading with no loss, in the unit of the emulator's `antenna_noise`.
+_SIGNALS: dict[str, Callable[[Bench], float]] = {
+    "radio": _pilot_energy,
+    "listener": lambda bench: RMS_COUNTS**2 * _sent_mw(bench),  # no correlation lifts it over the noise
+    "vna": _sweep_energy,
+    "analyser": _analyser_energy,
+    "meter": _meter_energy,
+}
 
 
 def _surface(bench: Bench) -> SurfaceSpec:
@@ -136,6 +177,9 @@ def _radios(bench: Bench) -> tuple[RadioSpec, ...]:
     if bench.radio is None:
         return ()
     receiving, model = (bench.rx.channels, bench.rx.reference_channel), cast(Any, bench.radio.model)
+    if not bench.radio.transmit:
+        foreign = RadioSpec("transmitter", "ad9361", (0,), foreign_rate_hz=bench.radio.sample_rate)
+        return foreign, RadioSpec("radio", model, (), *receiving)
     if bench.rx_radio is None:
         return (RadioSpec("radio", model, bench.tx.channels, *receiving),)
     return (

@@ -82,6 +82,17 @@ def _overruled(bench: Bench) -> Iterator[str]:
             )
         elif network.map:
             yield from (_no_effect(f"{name}.network.{key}", "a map") for key in given if key != "map")
+    if bench.radio and not bench.radio.transmit and "tx_gain" in bench.radio.model_fields_set:
+        yield _no_effect("radio.tx_gain", "radio.transmit = false")
+    for name, detector in (("analyser", bench.analyser), ("meter", bench.meter)):
+        keys = sorted(detector.model_fields_set - {"address", "model", "options"}) if detector else []
+        if name != bench.link_name:
+            yield from (_no_effect(f"{name}.{key}", f"a [{bench.link_name}]") for key in keys)
+        elif detector and detector.model:
+            beside = f"a plug-in, which is given only {name}.options"
+            yield from (
+                _no_effect(f"{name}.{key}", beside) for key in keys if key not in ("frequency", "loss")
+            )
     if bench.supply and bench.supply.model and bench.supply.channel != 1:
         yield _no_effect("supply.channel", "a plug-in, which is given only supply.options")
 
@@ -102,10 +113,10 @@ def _emulation(bench: Bench) -> Iterator[str]:
         return
     if emulation.control:
         yield _no_effect("emulation.control", '"emulated" addresses')
-    if not bench.radio:
-        for key, value in vars(emulation.impairments).items():
-            if key.startswith(_OF_RADIOS) and value != getattr(Impairments, key):
-                yield _no_effect(f"emulation.impairments.{key}", f"a [{bench.link_name}]")
+    foreign = _OF_RADIOS * (not bench.radio) + ("level_",) * bool(bench.radio or bench.vna)
+    for key, value in vars(emulation.impairments).items():
+        if key.startswith(foreign) and value != getattr(Impairments, key):
+            yield _no_effect(f"emulation.impairments.{key}", f"a [{bench.link_name}]")
     if emulation.scene and emulation.tx_position:
         yield _no_effect("emulation.tx_position", "emulation.scene")
     if "paths" in emulation.model_fields_set and emulation.tx_position and not emulation.scene:

@@ -14,10 +14,11 @@ from estimators.arrays import Complex
 from estimators.checks import decibels
 from estimators.coherence import aligned_mean, phase_variance, phases_against
 from estimators.pilots import Correlator
+from testbed.bench.schema import Bench
 from testbed.errors import CheckError
 from testbed.rig.frontend import AnalogSide, Frontend, plain_setting
 from testbed.rig.links.wired import RadioLink, WiredLink
-from testbed.signals.readings import FULL_SCALE, Reading, as_complex, sent_pilots
+from testbed.signals.readings import FULL_SCALE, SURE_OFFSET, Reading, as_complex, sent_pilots
 from testbed.signals.records import Setting
 from testbed.signals.sweeps import focus_of
 from testbed.signals.tracking import SHARED_CLOCK, require_coherent
@@ -29,6 +30,7 @@ _LEAST_SWITCHING_DB = 4.5
 _SURELY_SWITCHING_DB = 12.0
 _NOISE_COUNTS = 3.0  # rms, so that the converter adds a third of a decibel to it
 _RANDOM_PEAK = 0.5  # of full scale, for probes that are not aimed
+_FOREIGN_PEAK = 0.05  # the same where the transmitter cannot be turned down, and the final beams must fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,9 @@ class Survey:
     `step_deg` is the rms phase step between repeats of the reference, beyond noise. `switching_db` is how
     much more its amplitude varies with the pattern than without. `offset_hz` is None unless one was found.
     Probes that are not aimed were `clipped` at full pilots; the bench is `overdriven` even at the smallest.
+
+    Without phase, `scatter` is the rms by which repeats differ beyond their known noise, as a share of their
+    amplitude. `snr_db` is infinite if nothing tells what the link would read with no signal.
     """
 
     reference: Setting
@@ -48,6 +53,8 @@ class Survey:
     clipped: bool
     overdriven: bool
     switching_db: float = 0.0
+    scatter: float = 0.0
+    more_signal: str = "raise the TX level or radio.samples"
 
     @property
     def reference_every(self) -> int:
@@ -61,6 +68,7 @@ class Survey:
     def require_switching(self) -> None:
         if self.switching_db < _LEAST_SWITCHING_DB:
             remedy = "Check its supply and ribbon cables, and that both antennas point at it"
+            remedy += ". Check too that the transmitter is on" if math.isinf(self.snr_db) else ""
             raise CheckError(
                 "unpowered surface", "no pattern changes the signal by more than noise does", remedy
             )
@@ -73,8 +81,18 @@ class Survey:
             raise clipping_error()
         if self.snr_db < LEAST_SNR_DB:
             cause = f"the strongest probe is {self.snr_db:.0f} dB over the noise, short of {LEAST_SNR_DB:.0f}"
-            remedy = "Check the cables, antennas and LO; or raise the TX level or radio.samples"
+            remedy = f"Check the cables, antennas and LO; or {self.more_signal}"
             raise CheckError("no signal", cause, remedy)
+
+
+def more_signal(bench: Bench) -> str:
+    """How this kind of link gets more signal over its noise."""
+    return {
+        "radio": "raise the TX level or radio.samples",
+        "vna": "raise vna.power, or lower vna.bandwidth",
+        "analyser": "raise the transmitter's power, or lower analyser.bandwidth",
+        "meter": "raise the transmitter's power or meter.averages",
+    }.get(bench.link_kind, "raise the transmitter's power")
 
 
 def clipping_error() -> CheckError:
@@ -126,7 +144,7 @@ def survey_repeats(link: WiredLink, reference: Setting, count: int = REPEATS) ->
     steps = np.diff(phases_against(responses, responses[0]))[np.diff(breaks) == 0]
     excess = max(float(np.mean(steps**2)) - 3 * noise, 0.0) if len(steps) else 0.0
     amplitudes = np.sqrt([reading.power for reading in repeats])
-    return Survey(
+    found = Survey(
         reference,
         snr_db=-decibels(2 * noise),
         step_deg=math.degrees(math.sqrt(excess)),
@@ -134,7 +152,15 @@ def survey_repeats(link: WiredLink, reference: Setting, count: int = REPEATS) ->
         offset_hz=_frequency_offset(link, reference) if isinstance(link, RadioLink) else None,
         clipped=any(reading.clipped for reading in repeats),
         overdriven=all(reading.clipped for reading in repeats),
+        more_signal=more_signal(link.bench),
     )
+    if repeats[0].coherent:
+        return found
+    power = max(float(np.mean(amplitudes**2)), 1e-300)
+    if not noise_cov.any():
+        least = repeats[0].least_power
+        found = replace(found, snr_db=decibels(power / least) if least else math.inf)
+    return replace(found, step_deg=0.0, scatter=math.sqrt(max(found.amplitude_var / power - noise, 0.0)))
 
 
 def set_levels(
@@ -154,10 +180,12 @@ def set_levels(
 
     def adjust(readings: list[Reading], may_rise: bool) -> bool:
         peak, noise = max(r.peak or 0 for r in readings), max(r.noise_counts or 0 for r in readings)
-        snr = max(r.power / max(np.trace(r.noise_cov).real, 1e-300) for r in readings)
-        signal = noise * math.sqrt(snr / radio.samples)
-        room = FULL_SCALE / max(signal * final_beams, 1e-9)
-        wanted = min(max(room, _NOISE_COUNTS / max(noise, 0.1)), _RANDOM_PEAK / max(peak, 1e-3))
+        wanted = _FOREIGN_PEAK / max(peak, 1e-3)
+        if radio.transmit:
+            snr = max(r.power / max(np.trace(r.noise_cov).real, 1e-300) for r in readings)
+            signal = noise * math.sqrt(snr / radio.samples)
+            room = FULL_SCALE / max(signal * final_beams, 1e-9)
+            wanted = min(max(room, _NOISE_COUNTS / max(noise, 0.1)), _RANDOM_PEAK / max(peak, 1e-3))
         change = -12 if any(r.clipped for r in readings) else round(20 * math.log10(wanted))
         if abs(change) < 2 or (change > 0 and not may_rise):
             return False
@@ -165,9 +193,9 @@ def set_levels(
         rx_gain = min(max(link.rx_gain_db + change, low), high)
         shortfall = min(link.rx_gain_db + change - low, 0)
         tx_gain = max(link.tx_gain_db + shortfall, link.transmitter.TX_GAIN_DB[0])
-        moved = (tx_gain, rx_gain) != (link.tx_gain_db, link.rx_gain_db)
+        before = link.tx_gain_db, link.rx_gain_db
         link.set_gains(tx_gain, rx_gain)
-        return moved
+        return before != (link.tx_gain_db, link.rx_gain_db)
 
     if not link.chooses_gains:
         return read(candidates)
@@ -220,10 +248,12 @@ def _frequency_offset(link: RadioLink, reference: Setting) -> float | None:
     """An offset that no reference channel takes out, and that is too large to be noise or to be followed."""
     radio = link.bench.radio
     assert radio is not None
-    if link.bench.rx.reference_channel is not None:
+    if link.bench.rx.reference_channel is not None or not link.bench.is_coherent:
         return None
     shot, _ = link.acquire(reference)
     offset, prominence = Correlator(sent_pilots(link.pilots, shot.backoff)).frequency_offset(
         as_complex(shot.raw)
     )
-    return offset * radio.sample_rate if prominence > 25 and abs(offset) * radio.samples > 0.3 else None
+    return (
+        offset * radio.sample_rate if prominence > SURE_OFFSET and abs(offset) * radio.samples > 0.3 else None
+    )

@@ -28,7 +28,7 @@ _TRIES_WHILE_GONE = 9  # five seconds, in which a USB device that restarted come
 _FIRST_CONTACT_S = 5.0  # after this long, a device that has never answered gets no third try
 _VERIFY_S = 1.0  # between two looks at the instruments' settings
 _LASTING = ("wrong device", "missing channel", "changed", "missing library", "no firmware")
-_RADIATORS = ("radio", "vna", "generator")
+_RADIATORS = ("radio", "vna", "link", "generator")
 _SWITCHED = (*_RADIATORS, "supply")
 
 
@@ -73,7 +73,9 @@ class Rack:
             self._setups["supply"] = partial(bias.power, supply.voltage, supply.current_limit)
         if generator:
             source = cast(Source, self.devices["generator"])
-            self._setups["generator"] = partial(source.emit, generator.frequency, generator.power)
+            self._setups["generator"] = partial(
+                source.emit, generator.frequency or self._bench.carrier, generator.power
+            )
         self._setups |= setups
         self._ready -= self._setups.keys()
         self._control.stop_if_aborted()

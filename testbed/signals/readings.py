@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -17,13 +17,14 @@ from testbed.bench.schema import Bench
 from testbed.bench.sections import Vna
 from testbed.signals.records import Setting
 
-RawKind = Literal["iq", "trace", "response"]
+RawKind = Literal["iq", "trace", "response", "power"]
 
 FULL_SCALE = 2047
 PILOT_RMS = 512.0  # DAC counts; the peaks stay under full scale
 
 _MOST_DISTORTION = 2e-3
 _LEAST_CLIP_LEVEL = 0.05  # distortion in a weaker signal is a spur, and backing off would not help
+SURE_OFFSET = 25.0  # how far the pilots stand out at their frequency; noise stays under about 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Shot:
 
     Each step of `backoff` halves a radio's pilots. `trace_noise` is the noise power of one point of a sweep.
     `leakage` is the part of the response that bypassed the antennas, whose phase has that variance.
+    A detector's `floor` is the mean and the rms spread of what it reads with no signal, in milliwatts.
+    `offset` is where free-running radios last saw the pilots, in cycles a sample.
     """
 
     raw: NDArray[Any]
@@ -41,6 +44,8 @@ class Shot:
     trace_noise: float = 0.0
     leakage: Complex | None = None
     leakage_phase_var: float = 0.0
+    floor: tuple[float, float] = (0.0, 0.0)
+    offset: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +66,9 @@ class Reading:
 
     Radios also give their peak as a share of full scale, and their noise in ADC counts rms. A VNA with no
     gate also gives its whole `sweep`, from which the response can be read again with less noise.
+
+    Unless it is `coherent`, the response's overall phase means nothing. Where only a power was read, the
+    noise is unknown and given as zero, and `least_power` is the least that can be told from no signal.
     """
 
     response: Complex
@@ -69,6 +77,9 @@ class Reading:
     noise_counts: float | None = None
     clipped: bool = False
     sweep: Sweep | None = None
+    coherent: bool = True
+    least_power: float | None = None
+    offset: float | None = None
 
     @property
     def power(self) -> float:
@@ -88,13 +99,8 @@ class Link(Protocol):
 
 
 def demodulator(bench: Bench, raw_kind: RawKind, pilots: Complex | None) -> Demodulator:
-    if raw_kind == "response":
-        chains = len(bench.tx.channels)
-        return lambda shot: Reading(shot.raw[:, :chains], shot.raw[:, chains:])
-    if bench.vna:
-        return _trace_demodulator(bench.vna, bench.loss_db)
-    assert pilots is not None
-    return _iq_demodulator(bench, pilots)
+    demodulate = _DEMODULATORS[raw_kind](bench, pilots)
+    return demodulate if bench.is_coherent else lambda shot: replace(demodulate(shot), coherent=False)
 
 
 def sent_pilots(pilots: Complex, backoff: int) -> Complex:
@@ -107,33 +113,86 @@ def as_complex(counts: NDArray[np.int16]) -> Complex:
     return samples
 
 
+def moved_down(samples: Complex, offset: float) -> Complex:
+    """By `offset` cycles a sample. The receiver's DC goes first, since it would become a tone."""
+    return (
+        _without_dc(samples) * np.exp(-2j * np.pi * offset * np.arange(samples.shape[1]))
+        if offset
+        else samples
+    )
+
+
 def sweep_offsets(vna: Vna) -> Real:
     return np.linspace(-vna.span / 2, vna.span / 2, vna.points, dtype=np.float64)
 
 
-def _iq_demodulator(bench: Bench, pilots: Complex) -> Demodulator:
-    chains, loss_db = len(bench.rx.channels), bench.loss_db
+def _response_demodulator(bench: Bench, _pilots: Complex | None) -> Demodulator:
+    chains = len(bench.tx.channels)
+    return lambda shot: Reading(shot.raw[:, :chains], shot.raw[:, chains:])
+
+
+def _iq_demodulator(bench: Bench, pilots: Complex | None) -> Demodulator:
+    if pilots is None:
+        return partial(_read_foreign_signal, bench.loss_db)
+    chains, loss_db, free_running = len(bench.rx.channels), bench.loss_db, not bench.is_coherent
     correlator = cache(lambda backoff: Correlator(sent_pilots(pilots, backoff)))
 
     def demodulate(shot: Shot) -> Reading:
-        samples = as_complex(shot.raw)
+        samples, offset = as_complex(shot.raw), None
+        if free_running and len(samples) == chains:
+            seen, prominence = correlator(shot.backoff).frequency_offset(samples)
+            offset = seen if prominence > SURE_OFFSET else shot.offset
+            samples = moved_down(samples, offset)
         if len(samples) > chains:
             found = correlator(shot.backoff).correlate_against(samples[:chains], samples[chains])
         else:
             found = correlator(shot.backoff).correlate(samples)
         gain = 10 ** ((shot.tx_gain_db + shot.rx_gain_db - loss_db) / 20)
-        peak = max(int(shot.raw.max()), -int(shot.raw.min())) / FULL_SCALE
+        peak = _peak(shot)
         clipped = peak >= 1 or (found.distortion > _MOST_DISTORTION and peak > _LEAST_CLIP_LEVEL)
         response, noise_cov = found.response / gain, found.noise_cov / gain**2
         if (leakage := shot.leakage) is not None:
             response = response - leakage
             noise_cov = noise_cov + shot.leakage_phase_var * leakage @ leakage.conj().T / leakage.shape[1]
-        return Reading(response, noise_cov, peak, found.sample_noise**0.5, clipped)
+        return Reading(response, noise_cov, peak, found.sample_noise**0.5, clipped, offset=offset)
 
     return demodulate
 
 
-def _trace_demodulator(vna: Vna, loss_db: float) -> Demodulator:
+def _read_foreign_signal(loss_db: float, shot: Shot) -> Reading:
+    """With no pilots to look for, the response is the strongest direction of all that was received."""
+    samples = _without_dc(as_complex(shot.raw))
+    powers, directions = np.linalg.eigh(samples @ samples.conj().T / samples.shape[1])
+    noise = powers[:-1].mean() if len(powers) > 1 else 0.0
+    amplitude = np.sqrt(max(powers[-1] - noise, 0.0)) / PILOT_RMS * 10 ** ((loss_db - shot.rx_gain_db) / 20)
+    unknown, peak = np.zeros_like(directions), _peak(shot)
+    return Reading(amplitude * directions[:, -1:], unknown, peak, clipped=peak >= 1)
+
+
+def _power_demodulator(bench: Bench, _pilots: Complex | None) -> Demodulator:
+    """The steady part of the floor is taken off. What scatters is noise, which the estimator allows for."""
+
+    def demodulate(shot: Shot) -> Reading:
+        (mean, spread), scale = shot.floor, 10 ** ((bench.loss_db - shot.tx_gain_db) / 10)
+        power = scale * max(float(shot.raw[0]) - max(mean - spread, 0.0), 0.0)
+        response = np.full((1, 1), np.sqrt(power), np.complex128)
+        return Reading(response, np.zeros_like(response), least_power=scale * spread or None)
+
+    return demodulate
+
+
+def _without_dc(samples: Complex) -> Complex:
+    centred: Complex = samples - samples.mean(axis=1, keepdims=True)
+    return centred
+
+
+def _peak(shot: Shot) -> float:
+    return max(int(shot.raw.max()), -int(shot.raw.min())) / FULL_SCALE
+
+
+def _trace_demodulator(bench: Bench, _pilots: Complex | None) -> Demodulator:
+    assert bench.vna is not None
+    vna, loss_db = bench.vna, bench.loss_db
     weights = (np.arange(vna.points) == vna.points // 2).astype(np.complex128)
     if vna.gate_ns:
         weights = gate_weights(sweep_offsets(vna), vna.gate_ns[0] * 1e-9, vna.gate_ns[1] * 1e-9)
@@ -144,3 +203,11 @@ def _trace_demodulator(vna: Vna, loss_db: float) -> Demodulator:
         return Reading(*sweep.weighted(weights), sweep=None if vna.gate_ns else sweep)
 
     return demodulate
+
+
+_DEMODULATORS: dict[RawKind, Callable[[Bench, Complex | None], Demodulator]] = {
+    "iq": _iq_demodulator,
+    "trace": _trace_demodulator,
+    "response": _response_demodulator,
+    "power": _power_demodulator,
+}

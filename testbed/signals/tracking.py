@@ -1,4 +1,7 @@
-"""Take a bench's wandering phase out of its readings, with the help of the reference probes."""
+"""Take a bench's wandering phase out of its readings, with the help of the reference probes.
+
+Where readings have no phase, it is their level that the references follow.
+"""
 
 from __future__ import annotations
 
@@ -9,17 +12,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators import Measurement, Probe
-from estimators.arrays import Complex
+from estimators.arrays import Complex, Real
 from estimators.coherence import Oscillators, aligned_mean, phase_variance, phases_against, smooth_drift
 from testbed.errors import CheckError
 from testbed.signals.readings import Reading
 from testbed.signals.records import Kind, Setting
 
 _MOST_CHANGE = 0.1  # of the reference's power
+_MOST_SCATTERS = 5.0  # standard deviations; there are many references, and eight repeats gave the scatter
+_SURE_MOVE = 12.0  # times the variance that noise gives a reference's phase or level
 MOST_PHASE_ERROR_DEG = 15.0  # rms; that alone is an error of -12 dB
 SHARED_CLOCK = (
     "Feed all radios and converters from one reference clock or LO, or cable TX chain 0 through an "
-    "attenuator to a spare RX channel and name it in rx.reference_channel"
+    "attenuator to a spare RX channel and name it in rx.reference_channel. Or set "
+    "training.coherent = false, and work from power alone"
 )
 
 
@@ -37,16 +43,24 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """How far each record's `(rx, tx)` response had turned, and the rms error that remains, in radians."""
+    """How far each record's `(rx, tx)` response had turned, and the rms error that remains, in radians.
+
+    Without phase, a turn's size is the change of level, and what remains is `level_residual`, in nepers.
+    """
 
     turns: list[Complex]
     residual: float
+    level_residual: float = 0.0
 
 
 class Tracker:
-    """The best guess so far, for a training that cannot wait for the references still to come."""
+    """The best guess so far, for a training that cannot wait for the references still to come.
 
-    def __init__(self, oscillators: Oscillators) -> None:
+    `scatter` is the rms by which repeats of a reading without phase differ, as a share of its amplitude.
+    """
+
+    def __init__(self, oscillators: Oscillators, scatter: float = 0.0) -> None:
+        self._scatter = scatter
         self.turn: Complex = np.ones((len(oscillators.rx), len(oscillators.tx)), dtype=np.complex128)
         self._oscillators = oscillators
         self._template: Complex | None = None
@@ -57,6 +71,8 @@ class Tracker:
         if self._template is None:
             self._template = self._oscillators.template(mean)
         self.turn = self._oscillators.phasors(mean, self._template)
+        if not references[0].coherent:
+            self.turn = _level_turn(self.turn, float(_levels_against(mean[None], self._template)[0]))
         self.follow(references[-1])
 
     def recognises(self, reference: Reading) -> bool:
@@ -64,6 +80,9 @@ class Tracker:
         if self._template is None:
             return True
         expected = self._template * self._oscillators.phasors(reference.response, self._template)
+        if not reference.coherent:
+            expected, leeway = expected * abs(self.turn[0, 0]), _MOST_SCATTERS * self._scatter
+            expected *= np.exp(_levels_against(reference.response[None], expected).clip(-leeway, leeway))
         noise = np.trace(reference.noise_cov).real * expected.shape[1]
         tolerated = _MOST_CHANGE * np.sum(np.abs(expected) ** 2) + min(10 * noise, reference.power)
         return bool(np.sum(np.abs(reference.response - expected) ** 2) <= tolerated)
@@ -71,17 +90,20 @@ class Tracker:
     def adopt(self, reference: Reading) -> None:
         """Expect what the reference gives now, in phase with what it gave at first."""
         if self._template is not None:
-            self._template = reference.response / self._oscillators.phasors(
-                reference.response, self._template
-            )
+            phasors = self._oscillators.phasors(reference.response, self._template)
+            self._template = reference.response / phasors / abs(self.turn[0, 0])
 
     def follow(self, reference: Reading) -> None:
         """Turn with the bench, unless noise explains the difference."""
-        if self._template is not None:
-            expected = self._template * self.turn
-            phase = float(np.angle(np.vdot(expected, reference.response)))
-            if phase**2 > 12 * phase_variance(expected, reference.noise_cov):
-                self.turn = self.turn * np.exp(1j * phase)
+        if self._template is None:
+            return
+        expected = self._template * self.turn
+        if reference.coherent:
+            move = 1j * float(np.angle(np.vdot(expected, reference.response)))
+        else:
+            move = float(_levels_against(reference.response[None], expected)[0])
+        if abs(move) ** 2 > _SURE_MOVE * (phase_variance(expected, reference.noise_cov) + self._scatter**2):
+            self.turn = self.turn * np.exp(move)
 
 
 def align(records: Sequence[Record], oscillators: Oscillators) -> Alignment:
@@ -90,7 +112,7 @@ def align(records: Sequence[Record], oscillators: Oscillators) -> Alignment:
     for index, record in enumerate(records):
         epochs[record.epoch].append(index)
     turns = [np.ones((len(oscillators.rx), len(oscillators.tx)), dtype=np.complex128)] * len(records)
-    template, squares = None, 0.0
+    template, squares, coherent = None, 0.0, all(record.reading.coherent for record in records)
     for members in epochs.values():
         references = [records[index] for index in members if records[index].kind is Kind.REFERENCE]
         if not references:
@@ -101,29 +123,46 @@ def align(records: Sequence[Record], oscillators: Oscillators) -> Alignment:
         phasors = oscillators.phasors(mean, template)
         clocks = np.array([each.clock for each in references])
         noise_cov = np.mean([each.reading.noise_cov for each in references], axis=0)
-        drift = smooth_drift(
-            clocks, phases_against(responses, template * phasors), phase_variance(mean, noise_cov)
-        )
-        phases = drift.phases
+        moves = (phases_against if coherent else _levels_against)(responses, template * phasors)
+        # Noise moves the logarithm of an amplitude as much as it moves the phase.
+        drift = smooth_drift(clocks, moves, phase_variance(mean, noise_cov))
+        moves = drift.phases
         if first:
-            template, phases = template * np.exp(1j * phases[0]), phases - phases[0]
-        for index, phase in zip(
-            members, np.interp([records[i].clock for i in members], clocks, phases), strict=True
-        ):
-            turns[index] = phasors * np.exp(1j * phase)
+            template, moves = template * np.exp(1j * moves[0] if coherent else moves[0]), moves - moves[0]
+        between = np.interp([records[index].clock for index in members], clocks, moves)
+        for index, move in zip(members, between, strict=True):
+            turns[index] = phasors * np.exp(1j * move) if coherent else _level_turn(phasors, move)
         squares += drift.residual**2 * len(members)
-    return Alignment(turns, float(np.sqrt(squares / max(len(records), 1))))
+    residual = float(np.sqrt(squares / max(len(records), 1)))
+    return Alignment(turns, residual) if coherent else Alignment(turns, 0.0, residual)
 
 
 def measurement_of(probe: Probe, reading: Reading, turn: Complex) -> Measurement:
-    """Turn a response back, and apply the probe's digital weights to it."""
+    """Turn a response back, and apply the probe's digital weights to it. Without phase, give the powers."""
     combine, precode = probe.rx.digital.conj().T, probe.tx.digital[:, 0]
     unturned = combine / turn[:, 0]
     noise_cov = unturned @ reading.noise_cov @ unturned.conj().T * np.vdot(precode, precode).real
-    return Measurement(probe, combine @ (reading.response / turn) @ precode, noise_cov)
+    beams = combine @ (reading.response / turn) @ precode
+    if reading.coherent:
+        return Measurement(probe, beams, noise_cov)
+    return Measurement(probe, beams.real**2 + beams.imag**2, noise_cov if noise_cov.any() else None)
 
 
 def require_coherent(error_deg: float) -> None:
     if error_deg > MOST_PHASE_ERROR_DEG:
         cause = f"the phase of a repeated probe moves by {error_deg:.0f}° rms, so the bench is not coherent"
         raise CheckError("unlocked clocks", cause, SHARED_CLOCK)
+
+
+def _levels_against(responses: Complex, template: Complex) -> Real:
+    """The amplitude of each response over that of a template, in nepers."""
+    powers = np.sum(np.abs([template, *responses]) ** 2, axis=(1, 2))
+    logs = np.log(np.maximum(powers, np.finfo(float).tiny)) / 2
+    levels: Real = logs[1:] - logs[0]
+    return levels
+
+
+def _level_turn(phasors: Complex, level: float) -> Complex:
+    """The phases between oscillators still hold, though the one that they share means nothing."""
+    turn: Complex = phasors / phasors[0, 0] * np.exp(level)
+    return turn

@@ -10,7 +10,7 @@ from sims.scene import Fields, complex_normal
 from testbed.bench import wiring
 from testbed.bench.schema import Bench
 from testbed.rig.frontend import Frontend
-from testbed.signals.readings import Reading, Shot
+from testbed.signals.readings import Reading, Shot, demodulator
 from testbed.signals.records import Setting
 
 
@@ -21,6 +21,7 @@ class DirectLink:
         self, bench: Bench, fields: Fields, frontend: Frontend, dwell_s: float, rng: np.random.Generator
     ) -> None:
         self._fields, self._frontend, self._dwell_s, self._rng = fields, frontend, dwell_s, rng
+        self._demodulate = demodulator(bench, "response", None)
         self._groups = wiring.element_groups(bench)
         self._noise_var = 10 ** (-bench.emulation.pnr / 10)
 
@@ -33,4 +34,5 @@ class DirectLink:
         combine = probe.rx.analog.conj().T
         response = combine @ (at_antennas + complex_normal(at_antennas.shape, noise_var, self._rng))
         noise_cov = noise_var * combine @ combine.conj().T
-        return Shot(np.hstack([response, noise_cov])), Reading(response, noise_cov)
+        shot = Shot(np.hstack([response, noise_cov]))
+        return shot, self._demodulate(shot)

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -25,7 +25,16 @@ from testbed.rig.frontend import OFF
 from testbed.rig.links.leakage import Leakage
 from testbed.rig.links.retakes import Retakes, Take
 from testbed.rig.rack import Rack
-from testbed.signals.readings import PILOT_RMS, RawKind, Reading, Shot, as_complex, demodulator, sent_pilots
+from testbed.signals.readings import (
+    PILOT_RMS,
+    RawKind,
+    Reading,
+    Shot,
+    as_complex,
+    demodulator,
+    moved_down,
+    sent_pilots,
+)
 from testbed.signals.records import Setting
 from testbed.signals.spoilage import Inspector
 from testbed.signals.sweeps import focused
@@ -118,9 +127,13 @@ class RadioLink(WiredLink):
         self.rx_gain_db = (low + high) // 2 if bench.radio.rx_gain is None else bench.radio.rx_gain
         self.chooses_gains = bench.radio.rx_gain is None
         self.leakage: Leakage | None = None
-        self._inspector = Inspector(self.pilots)
         self._backoff = 0
+        self._offset = 0.0
         self._ceiling = 1.0  # lowered if the front end is seen to clip before the ADC does
+
+    @cached_property
+    def _inspector(self) -> Inspector:
+        return Inspector(self.pilots)
 
     @staticmethod
     def pilots_for(bench: Bench) -> Complex | None:
@@ -131,7 +144,7 @@ class RadioLink(WiredLink):
         return f"TX gain {self.tx_gain_db:g} dB and RX gain {self.rx_gain_db:g} dB"
 
     def adopt_levels(self, shot: Shot) -> None:
-        self.tx_gain_db, self.rx_gain_db = shot.tx_gain_db, shot.rx_gain_db
+        self.tx_gain_db, self.rx_gain_db, self._offset = shot.tx_gain_db, shot.rx_gain_db, shot.offset
 
     def hold_rx_gain(self, gain_db: float) -> None:
         """Before `switch_on`: use this gain rather than choose one, unless the bench fixes its own."""
@@ -195,10 +208,12 @@ class RadioLink(WiredLink):
 
     def _take(self, setting: Setting, shown: bool) -> Take:
         raw = self._capture(setting, self.receiver.receive, shown)
-        shot = Shot(raw, self.tx_gain_db, self.rx_gain_db, self._backoff)
+        shot = Shot(raw, self.tx_gain_db, self.rx_gain_db, self._backoff, offset=self._offset)
         if shown and self.leakage:
             shot = replace(shot, leakage=self.leakage.response, leakage_phase_var=self.leakage.phase_var)
-        return Take(shot, self._demodulate(shot), self._inspector.inspect(as_complex(raw)))
+        reading = self._demodulate(shot)
+        self._offset = reading.offset or 0.0
+        return Take(shot, reading, self._inspector.inspect(moved_down(as_complex(raw), self._offset)))
 
     def _start(self, radio: Radio) -> None:
         radio.tune(self.bench.radio_hz, self._radio.sample_rate, self._radio.samples)
