@@ -21,6 +21,7 @@ from sims.devices.physics.room import Room
 from sims.devices.physics.surface import Surface
 from sims.devices.physics.vna_link import VnaLink
 from sims.devices.seeds import stream
+from sims.devices.soapy import ServedUsrp
 from sims.devices.spec import BenchSpec, RadioSpec
 
 SURFACE_LOAD_OHMS = 100.0
@@ -107,7 +108,8 @@ class EmulatedBench:
         spec = self._spec
         common = radio, self._injector(radio.name), spec.seed, spec.hardware_seed
         if radio.foreign_rate_hz is None:
-            self.servers[radio.name] = served = Radio(*common, lambda which: self._link.record(which))
+            kind = ServedUsrp if radio.model == "soapy" else Radio
+            self.servers[radio.name] = served = kind(*common, lambda which: self._link.record(which))
             return served
         foreign = ForeignTransmitter(*common, lambda which: self._link.record(which))
         source = self._generator if spec.generator_transmits else None

@@ -48,6 +48,15 @@ class Faults:
     tiles_swap_after: int | None = None  # patterns; the first two restart under each other's port names
     equal_serials: bool = False
 
+    # A USRP: the chance of each in one capture, then how it is found.
+    overflow: float = 0.0
+    underflow: float = 0.0
+    late_command: float = 0.0
+    lost_datagram: float = 0.0
+    soapy_drop: float = 0.0  # of the connection
+    no_reference: bool = False  # nothing is plugged into REF IN
+    no_timer: bool = False  # as on simpler SDRs, which cannot time a burst
+
 
 class FaultInjector:
     """Decides which exchanges of one device fail. The same seed gives the same faults."""

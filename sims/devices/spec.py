@@ -21,7 +21,7 @@ class RadioSpec:
     """A radio board, and its channels in the order of the chains they serve."""
 
     name: str
-    model: Literal["ad9361", "pluto", "fmcomms5"]
+    model: Literal["ad9361", "pluto", "fmcomms5", "soapy"]
     tx_channels: tuple[int, ...] = ()
     rx_channels: tuple[int, ...] = ()
     reference_channel: int | None = None  # an RX channel cabled to TX chain 0

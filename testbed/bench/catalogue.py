@@ -9,6 +9,7 @@ BUILT_IN = (
     "paper-upa",
     "paper-ula-impaired",
     "pluto-opensourceris",
+    "usrp-opensourceris",
     "vna-opensourceris",
     "analyser-opensourceris",
     "phaser",

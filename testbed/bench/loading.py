@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -46,7 +47,7 @@ class BenchFile:
                 table = table.setdefault(name, {})
             table.pop(last, None)
             if value is not None:
-                table[last] = value
+                table[last] = deepcopy(value)  # a later key may write into it
         return check_document(values, Bench, f"{self.source} with the options given")
 
     def changed(self, changes: Mapping[str, Any]) -> BenchFile:

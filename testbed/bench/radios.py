@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from testbed.bench.sections import Radio
+from testbed.bench.sections import Radio, RxRadio
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Ranges:
 
 _AD9361 = Ranges(2, (70e6, 6e9), (2.1e6, 61.44e6), (-89.75, 0, 0.25), (-1, 62, 1))
 RANGES = {"ad9361": _AD9361, "pluto": _AD9361, "fmcomms5": replace(_AD9361, channels=4)}
+SOAPY_KEYS = ("clock", "streaming", "tx_port", "rx_port")
 
 
 def check_radio(radio: Radio, model: str, side: str, channels: Sequence[int], tuned_hz: float) -> None:
@@ -45,4 +46,16 @@ def check_radio(radio: Radio, model: str, side: str, channels: Sequence[int], tu
     if gain is not None and (gain % step or not low <= gain <= high):
         raise ValueError(
             f"radio.{side}_gain: the {model} takes {low:g} to {high:g} dB in steps of {step:g}, not {gain:g}"
+        )
+
+
+def check_keys(name: str, radio: RxRadio) -> None:
+    """Refuse what only another model would act on, and gains as other programs write them for a USRP."""
+    if radio.model != "soapy":
+        if given := [key for key in SOAPY_KEYS if key in radio.model_fields_set]:
+            raise ValueError(f'{name}.{given[0]}: only model = "soapy" takes it')
+    elif isinstance(radio, Radio) and radio.tx_gain > 0:
+        raise ValueError(
+            "radio.tx_gain counts down from the device's highest gain. On a B210, whose highest is 89.75 dB, "
+            f"UHD's {radio.tx_gain:g} dB is {radio.tx_gain - 89.75:g} dB"
         )

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from drivers.adi import Phaser
 from sims import coupling
-from testbed.bench.radios import check_radio
+from testbed.bench.radios import check_keys, check_radio
 from testbed.bench.sections import (
     EMULATED,
     MAX_ANTENNAS,
@@ -124,8 +124,10 @@ class Bench(Section):
         return ("turntable",) if self.link_name == "analyser" else ("analyser", "turntable")
 
     @property
-    def generator_hz(self) -> float | None:
-        return self.generator.frequency or self.carrier if self.generator else None
+    def generator_hz(self) -> float:
+        """What the generator is set to."""
+        assert self.generator is not None
+        return self.generator.frequency or self.carrier / self.generator.multiplier
 
     @property
     def board_names(self) -> list[str]:
@@ -147,7 +149,8 @@ class Bench(Section):
     @property
     def generator_lo_hz(self) -> float | None:
         """What the converters mix with, if a generator drives them."""
-        return self.generator.frequency * self.generator.multiplier if self.generator else None
+        generator = self.generator
+        return generator.frequency * generator.multiplier if generator and generator.frequency else None
 
     @property
     def radio_hz(self) -> float:
@@ -229,6 +232,8 @@ def _sweep(bench: Bench) -> None:
 def _radios(bench: Bench) -> None:
     assert bench.radio is not None
     receiver = bench.rx_radio or bench.radio
+    check_keys("radio", bench.radio)
+    check_keys("rx_radio" if bench.rx_radio else "radio", receiver)
     check_radio(bench.radio, bench.radio.model, "tx", bench.tx.channels, bench.radio_hz)
     check_radio(bench.radio, receiver.model, "rx", bench.rx.all_channels, bench.radio_hz)
 

@@ -23,6 +23,7 @@ from testbed.files.documents import (
     Decibels,
     Degrees,
     Hertz,
+    Line,
     Metres,
     Milliseconds,
     Section,
@@ -78,7 +79,7 @@ Pitch = Annotated[tuple[Length, Length], BeforeValidator(_both_axes)]
 Position = tuple[Annotated[Metres, Field(gt=0)], Metres, Metres]
 Bearing = Annotated[Direction, PlainValidator(parse_direction), PlainSerializer(str)]
 PathCounts = tuple[Annotated[int, Field(ge=1, le=32)], Annotated[int, Field(ge=1, le=32)]]
-RadioModel = Literal["ad9361", "pluto", "fmcomms5"]
+RadioModel = Literal["ad9361", "pluto", "fmcomms5", "soapy"]
 VnaModel = Literal["pna", "zna", "copper-mountain", "e5071c", "fieldfox"]
 
 
@@ -86,6 +87,10 @@ class RxRadio(Section):
     model: RadioModel | Name
     address: Address
     options: dict[str, Any] = Field(default_factory=dict)
+    clock: Line | None = None
+    streaming: Literal["auto", "bursts", "continuous"] = "auto"
+    tx_port: Line | None = None
+    rx_port: Line | None = None
 
 
 class Radio(RxRadio):

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, get_type_hints
 
-from drivers import Device, NetworkAnalyser, NumberLink, PowerMeter, Radio, adi, irs, visa
+from drivers import Device, NetworkAnalyser, NumberLink, PowerMeter, Radio, adi, irs, soapy, visa
 from testbed.bench import wiring
+from testbed.bench.radios import SOAPY_KEYS
 from testbed.bench.schema import Bench, SideName
 from testbed.errors import CheckError, InputError, suggest
-from testbed.rig.libraries import LIBIIO, PYVISA, Library
+from testbed.rig.libraries import LIBIIO, PYVISA, SOAPY, Library
 
 ENTRY_POINTS = "irs_testbed.drivers"
 BAUDS = range(50, 12_000_001)  # from a teleprinter's to the fastest USB adapter's
@@ -127,9 +128,17 @@ def _radio_duties(slot: Slot) -> dict[str, Any]:
     }
 
 
+def _mirrors(bench: Bench) -> dict[str, bool]:
+    return {"mirrored": bench.mirrors("rx"), "tx_mirrored": bench.mirrors("tx")}
+
+
 def _adi_radio(slot: Slot) -> Device:
-    mirrors = {"mirrored": slot.bench.mirrors("rx"), "tx_mirrored": slot.bench.mirrors("tx")}
-    return slot.build(adi.AdiRadio, model=slot.model, **mirrors, **_radio_duties(slot))
+    return slot.build(adi.AdiRadio, model=slot.model, **_mirrors(slot.bench), **_radio_duties(slot))
+
+
+def _soapy_radio(slot: Slot) -> Device:
+    own = {key: getattr(slot.section, key) for key in SOAPY_KEYS}
+    return slot.build(soapy.SoapyRadio, **own, **_mirrors(slot.bench), **_radio_duties(slot))
 
 
 def _adar1000(side: SideName, slot: Slot) -> Device:
@@ -182,6 +191,7 @@ def _turntable(slot: Slot) -> Device:
 
 _BAUD = ("baud",)
 _RADIOS: dict[str | None, Model] = dict.fromkeys(("ad9361", "pluto", "fmcomms5"), Model(_adi_radio, LIBIIO))
+_RADIOS["soapy"] = Model(_soapy_radio, SOAPY)
 
 # For each table of a bench file, its built-in models. None is the one that needs no name.
 MODELS: dict[str, dict[str | None, Model]] = {

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from drivers.adi import libiio_problem
+from drivers.soapy import soapy_problem, soapy_version
 
 
 @dataclass(frozen=True)
@@ -28,4 +29,5 @@ def _libiio_version() -> str:
 
 
 LIBIIO = Library("libiio", libiio_problem, "adi", _libiio_version)
+SOAPY = Library("SoapySDR", soapy_problem, version=soapy_version)
 PYVISA = Library("PyVISA", module="pyvisa")

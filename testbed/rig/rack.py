@@ -73,9 +73,7 @@ class Rack:
             self._setups["supply"] = partial(bias.power, supply.voltage, supply.current_limit)
         if generator:
             source = cast(Source, self.devices["generator"])
-            self._setups["generator"] = partial(
-                source.emit, generator.frequency or self._bench.carrier, generator.power
-            )
+            self._setups["generator"] = partial(source.emit, self._bench.generator_hz, generator.power)
         self._setups |= setups
         self._ready -= self._setups.keys()
         self._control.stop_if_aborted()

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -145,7 +146,8 @@ def measurement_of(probe: Probe, reading: Reading, turn: Complex) -> Measurement
     beams = combine @ (reading.response / turn) @ precode
     if reading.coherent:
         return Measurement(probe, beams, noise_cov)
-    return Measurement(probe, beams.real**2 + beams.imag**2, noise_cov if noise_cov.any() else None)
+    powers = cast(Complex, np.abs(beams) ** 2)
+    return Measurement(probe, powers, noise_cov if noise_cov.any() else None)
 
 
 def require_coherent(error_deg: float) -> None:

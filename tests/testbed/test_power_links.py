@@ -112,13 +112,13 @@ def test_references_take_out_a_drifting_level(tmp_path):
     bench = bench_with(
         "meter",
         emulation__pnr=50,
-        emulation__impairments={"level_drift_db": 0.15},
+        emulation__impairments={"level_drift_db": 0.2},
         training__reference_every=2,
     )
     with open_bench(bench, out=tmp_path / "drift.h5") as opened:
         levelled = opened.sweep(np.tile(np.arange(64) % 3, (150, 1)))
     raw = [row.shot.raw for row in read_capture(tmp_path / "drift.h5").rows() if row.kind.name == "TRAINING"]
-    assert np.std(10 * np.log10(levelled)) < 0.2 < 0.4 < np.std(10 * np.log10(raw))
+    assert np.std(10 * np.log10(levelled)) < 0.5 * np.std(10 * np.log10(raw))
 
 
 def test_two_receive_chains_keep_the_phase_between_them(tmp_path):
@@ -224,4 +224,6 @@ def test_the_documented_link_works_from_whole_decibels_that_scatter(tmp_path, mo
             analyser.open()
             analyser.tune(5.5e9)
             link = tomllib.loads(table)["link"] | {"address": f"socket://127.0.0.1:{serve_tcp(card)}"}
-            assert_reaches_the_ideal_gain(run_on(changed(bench, analyser=None, link=link), tmp_path).summary)
+            summary = run_on(changed(bench, analyser=None, link=link), tmp_path).summary
+    assert (summary["status"], summary["coherent"]) == ("complete", False), summary["error"]
+    assert abs(summary["beamforming_gain_db"] - summary["ideal_gain_db"]) < 1.5

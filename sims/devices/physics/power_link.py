@@ -28,7 +28,9 @@ class PowerLink:
         if source and not source.on:
             return None
         hertz, dbm = (
-            (source.frequency_hz, source.power_dbm) if source else (self._spec.carrier_hz, FOREIGN_DBM)
+            (source.frequency_hz * self._spec.lo_multiplier, source.power_dbm)
+            if source
+            else (self._spec.carrier_hz, FOREIGN_DBM)
         )
         amplitude = abs(self._room.channel(hertz)[0, 0])
         return (

@@ -10,7 +10,7 @@ from testbed.bench.frequencies import plan_error, range_errors
 from testbed.bench.loading import BenchFile
 from testbed.bench.slips import likely_slips
 from testbed.control import RunControl
-from testbed.engine.open_bench import BYSTANDERS, OpenBench
+from testbed.engine.open_bench import OpenBench
 from testbed.engine.starting import RunRequest, planned_header
 from testbed.events import Observer, ignore
 from testbed.experiments.doctor.alone import check_alone
@@ -79,7 +79,7 @@ def _examine(
             yield from devices
             yield from warned(opened.warnings)
             yield from check_calibration(bench_file, opened, rack)
-            if any(each.status == "fail" and each.check not in BYSTANDERS for each in devices):
+            if any(each.status == "fail" and each.check not in bench.bystanders for each in devices):
                 yield Finding("signal", "skipped", "RF stays off until every device is ready")
             else:
                 opened.step("checking the signal")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import cast
 
@@ -27,27 +28,34 @@ _LEAST_CAPTURES = 128  # so that one spoilt in twenty is seen
 def check_signal(opened: OpenBench) -> Iterator[Finding]:
     link = opened.wire()
     link.observer = ignore  # what it would say is among the findings
-    link.switch_on()
-    los = list(_los(link.bench, link.rack))
-    yield from los
-    if any(each.status == "fail" for each in los):
-        yield Finding("signal", "skipped", "the converters have no LO")
-        return
-    yield from list(_bias(link.bench, link.rack))
     try:
+        link.switch_on()
+        los = list(_los(link.bench, link.rack))
+        yield from los
+        if any(each.status == "fail" for each in los):
+            yield Finding(
+                "signal",
+                "skipped",
+                "the converters have no LO" if los[0].check == "LO" else "nothing transmits",
+            )
+            return
+        yield from list(_bias(link.bench, link.rack))
         yield from _surveyed(opened)
-    except CheckError as error:  # no capture came whole
+    except CheckError as error:  # no capture came whole, or a detector is overloaded
         yield failed("captures", error)
 
 
 def _los(bench: Bench, rack: Rack) -> Iterator[Finding]:
+    role = "LO" if bench.radio and bench.generator_lo_hz else "transmitter"
     if bench.generator and not rack.attempt(cast(Source, rack.devices["generator"]).is_on):
         remedy = "Clear its interlock or reverse-power trip, and check that its RF output can be turned on"
-        yield Finding("LO", "fail", "the generator's output stays off", "generator off", remedy)
+        yield Finding(role, "fail", "the generator's output stays off", "generator off", remedy)
     elif bench.generator:
-        detail = f"{bench.generator.frequency / 1e9:g} GHz at {bench.generator.power:g} dBm"
-        mirrored = ", above the carrier: the mirrored phases are undone" * bench.mirrors("tx")
-        yield Finding("LO", "pass", detail + mirrored)
+        detail = f"{bench.generator_hz / 1e9:g} GHz at {bench.generator.power:g} dBm"
+        mirrored = ", above the carrier: the mirrored phases are undone" * (
+            role == "LO" and bench.mirrors("tx")
+        )
+        yield Finding(role, "pass", detail + mirrored)
     if isinstance(phaser := rack.devices.get("rx_network"), Phaser):
         try:
             volts = rack.attempt(phaser.tune)
@@ -67,8 +75,10 @@ def _los(bench: Bench, rack: Rack) -> Iterator[Finding]:
 def _surveyed(opened: OpenBench) -> Iterator[Finding]:
     link, found = opened.link, opened.survey()
     level = f"the strongest probe is {found.snr_db:.0f} dB over the noise"
+    if math.isinf(found.snr_db):
+        level = "the noise is unknown"
     level += link.levels and f", with {link.levels}"
-    if isinstance(link, RadioLink):
+    if isinstance(link, RadioLink) and link.pilots is not None:
         yield from _captures(link, found)
     try:
         found.require_signal()
@@ -82,6 +92,12 @@ def _surveyed(opened: OpenBench) -> Iterator[Finding]:
 
     switching = f"patterns move the signal {found.switching_db:.0f} dB more than repeats do"
     yield checked("surface", found.require_switching, switching)
+    if not link.bench.is_coherent:
+        scatter_db = 20 * math.log10(1 + found.scatter)
+        yield Finding(
+            "steadiness", "pass", f"power alone is used, and repeats scatter by {scatter_db:.2f} dB"
+        )
+        return
     steadiness = f"the phase moves {found.step_deg:.2f}° rms between captures"
     yield checked("coherence", lambda: require_coherent(found.step_deg), steadiness)
 

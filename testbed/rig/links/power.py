@@ -39,7 +39,7 @@ class PowerLink(WiredLink):
 
     @property
     def levels(self) -> str:
-        return f"a reading of {10 * math.log10(self._strongest_mw):.1f} dBm" if self._strongest_mw else ""
+        return f"readings up to {10 * math.log10(self._strongest_mw):.1f} dBm" if self._strongest_mw else ""
 
     def switch_on(self) -> None:
         frequency_hz = self.bench.sections[self.bench.link_name].frequency or self.bench.carrier
@@ -71,7 +71,7 @@ class PowerLink(WiredLink):
         source = cast(Source, self.rack.devices["generator"])
         source.make_safe()
         readings = np.array([self._read() for _ in range(_FLOOR_READINGS)])
-        source.emit(self.bench.generator_hz or self.bench.carrier, self._sent_dbm)
+        source.emit(self.bench.generator_hz, self._sent_dbm)
         return float(readings.mean()), float(readings.std(ddof=1))
 
 
@@ -93,7 +93,7 @@ class PlugInLink(PowerLink):
 
 
 class ListeningLink(RadioLink):
-    """A radio and someone else's transmitter. It listens off centre, where a plain carrier is not its own DC."""
+    """A radio and someone else's transmitter. It listens off centre, to keep a plain carrier off its DC."""
 
     def __init__(self, bench: Bench, rack: Rack, dwell_s: float, pilots: Complex | None = None) -> None:
         super().__init__(bench, rack, dwell_s)
