@@ -36,6 +36,11 @@ class Held:
     capture: Path | None
 
     @property
+    def beam_key(self) -> str:
+        """The level of a reading that is the nearest to the surface's own signal."""
+        return "total_db" if self.opposites is None else "switched_db"
+
+    @property
     def listed(self) -> Integers:
         """As they are measured: each opposite follows its pattern, so that both meet the same echoes."""
         if self.opposites is None:

@@ -70,7 +70,7 @@ class Readings:
         assert campaign.held is not None
         self.campaign, self.layout, self.prediction = campaign, layout_of(campaign), prediction
         self._names = campaign.held.names
-        self._beam_key = "total_db" if campaign.held.opposites is None else "switched_db"
+        self._beam_key = campaign.held.beam_key
         self._points: dict[Point, list[Summary]] = {
             point: summary["readings"]
             for point, summary in zip(campaign.points, summaries, strict=True)

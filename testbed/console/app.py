@@ -15,12 +15,15 @@ from textual.widgets import ContentSwitcher, Footer
 from testbed.console.pacing import FRAME_S, Pacer
 from testbed.console.palette import THEME, plain
 from testbed.console.state.archive import Recording, open_recording
-from testbed.console.state.desk import Desk, Fault
+from testbed.console.state.desk import Desk
+from testbed.console.state.menus import Menu, measure_menu, steer_menu
+from testbed.console.state.tasks import Fault, Steered
 from testbed.console.state.timeline import Timeline
 from testbed.console.views.bench import BenchPage
 from testbed.console.views.campaign import CampaignPage
 from testbed.console.views.captures import CapturesPage
-from testbed.console.views.dialog import Answer, Dialog
+from testbed.console.views.chooser import Chooser
+from testbed.console.views.dialog import Answer, Dialog, steered_body
 from testbed.console.views.keys import key_table
 from testbed.console.views.page import SAFETY_KEYS, Page
 from testbed.console.views.replay import ReplayPage
@@ -39,6 +42,9 @@ class Console(App[None]):
         *SAFETY_KEYS,
         Binding("ctrl+c", "quit(130)", show=False, priority=True),
         Binding("s", "start", "Start", priority=True),
+        Binding("n", "null", "Null", priority=True),
+        Binding("m", "measure", "Measure", priority=True),
+        Binding("t", "steer", "Steer", priority=True),
         Binding("r", "resume", "Resume", priority=True),
         Binding("p", "pause", "Pause", priority=True),
         Binding("p", "proceed", "Continue", priority=True),
@@ -57,7 +63,7 @@ class Console(App[None]):
         self._pages = ContentSwitcher(initial=PAGES[0])
         self._captures, self._replay = CapturesPage(desk), ReplayPage(desk)
         self._offered: object = None
-        self._help: object = None
+        self._asked_for: Menu | str | None = None
         self._exit_code: int | None = None
         self._pacer = Pacer()
         self._touched = False
@@ -91,8 +97,14 @@ class Console(App[None]):
         going = desk.task is not None and not desk.stopping and desk.task.name != "turning off"
         applies = {
             "start": idle and (page in ("bench", "run") or (page == "campaign" and desk.sweep is not None)),
+            "null": idle and page == "bench",
+            "measure": idle and page == "bench",
+            "steer": idle and page in ("bench", "run", "replay"),
             "resume": idle and self._resumable() is not None,
-            "pause": going and not desk.paused and desk.task is not None and desk.task.name != "doctor",
+            "pause": going
+            and not desk.paused
+            and desk.task is not None
+            and desk.task.name not in ("doctor", "steering"),
             "proceed": going and desk.paused,
             "abort": going,
             "doctor": idle and page in ("bench", "run"),
@@ -105,7 +117,7 @@ class Console(App[None]):
         if name == "replay" and self._replay.recording is None:
             name = "captures"
         self._pages.current = name
-        self.screen_stack[0].query_one(Footer).set_class(name == "replay", "-crowded")
+        self.screen_stack[0].query_one(Footer).set_class(name in ("bench", "replay"), "-crowded")
         self.page.enter()
         self.action_redraw()
 
@@ -127,6 +139,19 @@ class Console(App[None]):
             self._begin(self.desk.start_campaign)
         else:
             self._begin(self.desk.start_run)
+
+    def action_null(self) -> None:
+        self._begin(partial(self.desk.start_run, null=True))
+
+    def action_measure(self) -> None:
+        self._asked_for = measure_menu(self.desk)
+        self.action_redraw()
+
+    def action_steer(self) -> None:
+        timeline = self._timeline()
+        designs = timeline and timeline.summary and timeline.summary["verdict"]
+        self._asked_for = steer_menu(self.desk, timeline.path if timeline and designs else None)
+        self.action_redraw()
 
     def action_resume(self) -> None:
         if (timeline := self._resumable()) and timeline.path and timeline.header:
@@ -155,7 +180,7 @@ class Console(App[None]):
             self.post_message(Page.Chosen(self.desk.live.path))
 
     def action_keys(self) -> None:
-        self._help = "keys"
+        self._asked_for = "keys"
         self.action_redraw()
 
     async def on_event(self, event: Event) -> None:
@@ -193,11 +218,15 @@ class Console(App[None]):
         if urgent or self._pacer.is_due(desk.task is not None):
             self.action_redraw()
 
-    def _resumable(self) -> Timeline | None:
-        timeline = self.desk.live if self._pages.current == "run" else None
+    def _timeline(self) -> Timeline | None:
+        """The run that the page shows."""
         if self._pages.current == "replay" and self._replay.recording:
-            timeline = self._replay.recording.timeline
-        if timeline is None or timeline.path is None:
+            return self._replay.recording.timeline
+        return self.desk.live if self._pages.current == "run" else None
+
+    def _resumable(self) -> Timeline | None:
+        timeline = self._timeline()
+        if not (timeline and timeline.path and timeline.header and timeline.header.is_resumable):
             return None
         return None if timeline.summary and timeline.summary["status"] == "complete" else timeline
 
@@ -206,6 +235,7 @@ class Console(App[None]):
         try:
             if self.desk.task is None:
                 start()
+                self._asked_for = None
         except (ValueError, OSError) as error:
             self.page.tell(error, bad=True)
         pages = {"run": "run", "campaign": "campaign", "doctor": "bench", "calibration": "bench"}
@@ -218,7 +248,7 @@ class Console(App[None]):
 
     def _keep_dialog(self) -> None:
         """Open or close the dialog, so that it is of what most needs the operator."""
-        subject = self.desk.question or self.desk.fault or self._help
+        subject = self.desk.question or self.desk.fault or self.desk.steered or self._asked_for
         if isinstance(self.screen, Dialog):
             if self.screen.subject is subject:
                 return
@@ -240,5 +270,11 @@ class Console(App[None]):
                 ("escape", "Close", partial(setattr, desk, "fault", None)),
             ]
             return Dialog(desk, subject, subject.title, plain(subject.text), answers)
-        close = partial(setattr, self, "_help", None)
+        if isinstance(subject, Steered):
+            body = steered_body(subject, self.size.height, self.no_color)
+            answers = [("escape", "Close", partial(setattr, desk, "steered", None))]
+            return Dialog(desk, subject, "The surface is set", body, answers)
+        close = partial(setattr, self, "_asked_for", None)
+        if isinstance(subject, Menu):
+            return Chooser(desk, subject, self._begin, close)
         return Dialog(desk, subject, "Keys", key_table(), [("escape", "Close", close)])

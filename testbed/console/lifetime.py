@@ -15,7 +15,9 @@ from testbed.console.state.archive import Recording
 from testbed.console.state.desk import Desk
 from testbed.errors import printable
 
-_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+]
 _PATIENCE_S = 3.0  # for a terminal that has gone or stalled, once RF is off
 
 

@@ -10,7 +10,8 @@ from functools import lru_cache
 from itertools import count
 from pathlib import Path
 
-from estimators import METHODS, PlanError
+from estimators import PlanError
+from estimators.methods import known_methods
 from testbed.capture.reader import Capture, read_capture
 from testbed.console.state.timeline import Entry, Timeline
 from testbed.console.work.messages import Sample
@@ -65,15 +66,17 @@ def captures_in(folders: Iterable[Path]) -> list[Listing]:
 def open_recording(path: Path) -> Recording:
     capture = read_capture(path)
     summary = stored_summary(capture)
-    if summary["verdict"] is None:  # unfinished or imported: see what its probes give
-        summary = replay(path) | {"error": summary["error"]}
+    if summary["verdict"] is None:  # unfinished, or of patterns alone: see what its probes give
+        again = replay(path)
+        warnings = list(dict.fromkeys(summary["warnings"] + again["warnings"]))
+        summary = again | {"error": summary["error"] or again["error"], "warnings": warnings}
     samples = _samples(capture)
     timeline = Timeline(capture.header, path, samples, cursor=len(samples), summary=summary)
     header = capture.header
     origin = f"{header.bench.bench.name}, {header.backend}" if header.bench else "imported"
     facts = [
         f"{origin}, on {header.created.astimezone():%Y-%m-%d}",
-        *(f"{name}: {value}" for name, value in header.labels.items()),
+        *(f"{name}: {value}" for name, value in header.labels.items() if name != "pattern_labels"),
         *(f"{name}: {each.get('model')}, {each.get('serial')}" for name, each in header.devices.items()),
     ]
     log = [Entry(header.created.timestamp(), fact) for fact in facts]
@@ -84,9 +87,13 @@ def open_recording(path: Path) -> Recording:
 def other_results(path: Path, own: str) -> dict[str, Summary]:
     """Of each other method that can estimate from this capture's probes."""
     results = {}
-    for method in METHODS:
-        # `adaptive` is a training, whose estimator is `refined`.
-        if method not in (own, "adaptive") and (own, method) != ("adaptive", "refined"):
+    for method, traits in known_methods().items():
+        # `adaptive` is a training, whose estimator is `refined`. A search reads only its own probes.
+        if (
+            traits.gives_channel
+            and method not in (own, "adaptive")
+            and (own, method) != ("adaptive", "refined")
+        ):
             with suppress(PlanError):
                 results[method] = replay(path, method)
     return {method: summary for method, summary in results.items() if summary["verdict"]}

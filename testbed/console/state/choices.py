@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+from estimators.methods import find_method, known_methods
 from testbed.bench.loading import BenchFile
 from testbed.engine.starting import RunRequest
 from testbed.files import read_text
 from testbed.files.lenient_toml import parse_toml
+from testbed.files.methods import ENTRY_POINTS, load_method
 from testbed.files.text import MEGABYTE
 
 
@@ -41,8 +45,9 @@ class Choices:
             "emulation.pnr": self.pnr if bench_file.bench.starts_emulators else "",
         }
         changes: dict[str, Any] = {key: value for key, value in typed.items() if value}
-        if self.uses:
-            changes |= {"training.stage1_uses": None, "training.stage2_patterns": None}
+        if self.uses or (self.method and find_method(load_method(self.method)).own_budget):
+            stages = dict.fromkeys(("training.stage1_uses", "training.stage2_patterns"))
+            changes |= {"training.uses": self.uses or None, **stages}
         if self.method not in ("", "adaptive"):
             changes["training.target_nmse"] = None
         return bench_file.changed(changes)
@@ -53,7 +58,21 @@ class Choices:
 
 def files_with(table: str) -> Iterator[Path]:
     """The TOML files of the working folder that have this table: `irs` in a bench, `sweep` in a campaign."""
-    for path in sorted(Path().glob("*.toml")):
-        with suppress(ValueError, OSError):
-            if table in map(str.lower, parse_toml(read_text(path, MEGABYTE), str(path))):
-                yield path
+    return (path for path in sorted(Path().glob("*.toml")) if has_table(path, table))
+
+
+def has_table(path: Path, table: str) -> bool:
+    with suppress(ValueError, OSError):
+        return table in map(str.lower, parse_toml(read_text(path, MEGABYTE), str(path)))
+    return False
+
+
+def offered_methods() -> dict[str, str]:
+    """Each one's name and purpose. The empty name leaves the bench's."""
+    known = {name: method.purpose for name, method in known_methods().items()}
+    return {"": "as the bench file says", **known, **dict.fromkeys(_installed(), "installed")}
+
+
+@cache
+def _installed() -> list[str]:
+    return [point.name.lower() for point in entry_points(group=ENTRY_POINTS)]

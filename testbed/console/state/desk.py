@@ -5,48 +5,35 @@ from __future__ import annotations
 import re
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from calibration.tables import Check
+from drivers.roles import Integers
+from testbed.bench import wiring
 from testbed.bench.loading import BenchFile, load_bench
 from testbed.campaign import CampaignResult, PointFinished, PointStarted
+from testbed.campaign.readings import peak_rows
 from testbed.capture.schema import Header
 from testbed.console.state.choices import Choices
 from testbed.console.state.rf import RfWatch
 from testbed.console.state.sweep import Sweep
+from testbed.console.state.tasks import Fault as Fault
+from testbed.console.state.tasks import Steered
+from testbed.console.state.tasks import Task as Task
 from testbed.console.state.timeline import Entry, Timeline, Tone
 from testbed.console.work import jobs
 from testbed.console.work.messages import Ended, Job, Question
 from testbed.console.work.worker import Worker
 from testbed.events import DeviceChanged, Notice, RfChanged, Started, Step
 from testbed.experiments.doctor import Finding
+from testbed.files.methods import with_methods
 from testbed.results.outcome import Outcome
 
 _LOG_LINES = 300
-
-
-@dataclass(frozen=True)
-class Task:
-    """A job under way. `finish` takes its result, and `again` starts it anew."""
-
-    name: str
-    bench: BenchFile
-    finish: Callable[[Task, Any], None]
-    again: Callable[[], None]
-
-
-@dataclass(frozen=True)
-class Fault:
-    """Why a job stopped, and the `way` to go on that `proceed` takes."""
-
-    title: str
-    text: str
-    way: str
-    proceed: Callable[[], None]
+_MOST_PEAKS = 8  # in the log; the campaign's plot has all
 
 
 class Desk:
@@ -55,11 +42,13 @@ class Desk:
     def __init__(self, bench: BenchFile, sweep: Sweep | None = None) -> None:
         self.bench, self.sweep = bench, sweep
         self.choices = Choices()
+        self.typed: dict[str, str] = {}  # into the blanks of menus
         self.worker, self.rf = Worker(), RfWatch()
         self.task: Task | None = None
         self.paused = self.stopping = False
         self.question: Question | None = None
         self.fault: Fault | None = None
+        self.steered: Steered | None = None
         self.live = Timeline()  # of the last run
         self.progress = self.live  # of the job under way, which may be no run
         self.log: deque[Entry] = deque(maxlen=_LOG_LINES)
@@ -74,10 +63,26 @@ class Desk:
             self.devices, self.checks = {}, []
         self.bench = bench
 
-    def start_run(self) -> None:
-        request = self.choices.request(self._reloaded(), self.calibrations.get(self.bench.source))
-        self._start(Task("run", request.bench, self._ran, self.start_run), partial(jobs.run, request))
-        self.live = self.progress = Timeline(step=Step("connecting"))
+    def start_run(self, null: bool = False) -> None:
+        bench = self._reloaded().changed({"training.objective": "null"} if null else {})
+        request = self.choices.request(bench, self.calibrations.get(bench.source))
+        task = Task("run", request.bench, self._ran, partial(self.start_run, null))
+        self._start(task, with_methods(partial(jobs.run, request)))
+        self.live = self.progress
+
+    def measure(self, patterns: str) -> None:
+        """They are named as for the command: a file, `random:N` or `hadamard`."""
+        choices = replace(self.choices, method="", uses="")
+        request = choices.request(self._reloaded(), self.calibrations.get(self.bench.source))
+        task = Task("run", request.bench, self._ran, partial(self.measure, patterns))
+        self._start(task, partial(jobs.measure, request, patterns))
+        self.live = self.progress
+
+    def steer(self, aim: jobs.Aim) -> None:
+        bench, made = self._reloaded(), self.calibrations.get(self.bench.source)
+        bench = bench.changed({"calibration.file": str(made.resolve())} if made else {})
+        task = Task("steering", bench, self._was_steered, partial(self.steer, aim))
+        self._start(task, partial(jobs.steer, bench, aim))
 
     def resume(self, path: Path, header: Header) -> None:
         if header.bench is None or "campaign" in header.labels:
@@ -85,7 +90,7 @@ class Desk:
         source = header.bench.source
         self.choose(load_bench(source) if Path(source).is_file() else BenchFile(header.bench.text, source))
         task = Task("run", self.bench, self._ran, partial(self.resume, path, header))
-        self._start(task, partial(jobs.resume, path))
+        self._start(task, with_methods(partial(jobs.resume, path)))
         self.live = self.progress = Timeline(header, path, step=Step("connecting"))
 
     def start_campaign(self) -> None:
@@ -97,7 +102,7 @@ class Desk:
     def examine(self) -> None:
         bench = self.choices.applied_to(self._reloaded())
         job = partial(jobs.examine, bench, self.choices.seed_number)
-        self._start(Task("doctor", bench, self._examined, self.examine), job)
+        self._start(Task("doctor", bench, self._examined, self.examine), with_methods(job))
         self.checks = []
 
     def calibrate(self) -> None:
@@ -154,7 +159,7 @@ class Desk:
         self.progress = Timeline(step=Step("connecting"))
         self.worker.start(job)
         if task.name != "turning off":
-            self.fault, self.devices = None, {}
+            self.fault, self.steered, self.devices = None, None, {}
             self.note(f"{task.name} started on {task.bench.bench.name}")
 
     def _take(self, task: Task, at: float, message: object) -> None:
@@ -224,17 +229,22 @@ class Desk:
 
     def _ran(self, task: Task, outcome: Outcome) -> None:
         summary = self.live.summary = outcome.summary
-        self.unfinished = summary["error"]
+        self.unfinished, null = summary["error"], summary["objective"] == "null"
         if outcome.interrupted:
             self.note(f"run aborted after {summary['channel_uses']} channel uses", "warn")
         elif summary["verdict"] == "no signal":  # it has all its probes, so there is nothing to resume
-            self._stopped(replace(task, again=self.start_run), summary["error"], resumable=False)
+            self._stopped(replace(task, again=partial(self.start_run, null)), summary["error"], False)
         elif summary["error"]:
             self._stopped(task, summary["error"])
         else:
-            self.note(
-                f"run complete, fit {summary['verdict']}", "good" if not summary["warnings"] else "warn"
-            )
+            fit = f", fit {summary['verdict']}" if summary["verdict"] else ""
+            self.note(f"run complete{fit}", "warn" if summary["warnings"] else "good")
+
+    def _was_steered(self, task: Task, states: Integers) -> None:
+        bench = task.bench.bench
+        reflection = wiring.nominal_states(bench)[states]
+        self.steered = Steered(wiring.system_of(bench), reflection, bench.starts_emulators)
+        self.note("the surface is set", "good")
 
     def _swept(self, task: Task, result: CampaignResult) -> None:
         self.unfinished = result.error
@@ -243,7 +253,11 @@ class Desk:
         elif result.error:
             self._stopped(task, result.error)
         else:
-            self.note(f"campaign complete: see {result.table}", "good")
+            self.note(f"campaign complete: see {result.plot if result.readings else result.table}", "good")
+            for name, peak, predicted, level in peak_rows(result.peaks[:_MOST_PEAKS]):
+                self.note(
+                    f"{name} peaks at {peak} with {level}" + f", predicted {predicted}" * (predicted != "-")
+                )
 
     def _examined(self, _task: Task, findings: Sequence[Finding]) -> None:
         faults = ", ".join(dict.fromkeys(finding.fault for finding in findings if finding.fault))

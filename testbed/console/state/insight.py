@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators import Measurement, Path, estimate_channel
+from estimators.methods import known_methods
 from estimators.paper import sampling_order
 from estimators.spectra import Spectrum, angle_spectra
 from sims.studies.direct import true_paths
@@ -36,6 +37,8 @@ class Insight:
 def updated(before: Insight, header: Header, training: Sequence[Measurement], with_paths: bool) -> Insight:
     known = _fixed_by(header) if before.uses is None else before
     found = replace(known, uses=len(training), spectra=(), paths=())
+    if is_search(header):  # its probes are not made to find directions
+        return found
     if len(training) > _MOST_MEASUREMENTS:
         chosen = np.random.default_rng(0).choice(len(training), _MOST_MEASUREMENTS, replace=False)
         training, with_paths = [training[index] for index in np.sort(chosen)], False
@@ -46,6 +49,11 @@ def updated(before: Insight, header: Header, training: Sequence[Measurement], wi
             estimate = estimate_channel(header.system, training, header.plan, "refined")
             found = replace(found, paths=estimate.paths if estimate.verdict == "ok" else ())
     return found
+
+
+def is_search(header: Header) -> bool:
+    method = known_methods().get(header.plan.method)
+    return header.experiment == "sounding" and method is not None and not method.gives_channel
 
 
 def _fixed_by(header: Header) -> Insight:

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from testbed.capture.schema import Header
-from testbed.console.state.insight import Insight
+from testbed.console.state.insight import Insight, is_search
 from testbed.console.work.messages import Sample
 from testbed.events import Advanced, Started, Step
 from testbed.results.summary import Summary
@@ -87,30 +87,53 @@ class Timeline:
         return summary if fits else None
 
     def stages(self) -> list[Stage]:
-        names = [stage_of(sample) for sample in self.probes]
-        whole = names if self.cursor is None else [stage_of(sample) for sample in self.samples]
+        names = [self.stage_of(sample) for sample in self.probes]
+        whole = names if self.cursor is None else [self.stage_of(sample) for sample in self.samples]
         complete = self.summary is not None and self.summary["status"] == "complete"
         step = self.step.name if self.step else None
-        current = names[-1] if names and (step == "training" or len(self.shown) < len(self.samples)) else None
+        current = (
+            names[-1]
+            if names and (step in ("training", "measuring") or len(self.shown) < len(self.samples))
+            else None
+        )
         trained = complete or step == "estimating" or bool(self._totals)
         stages = []
-        for name, planned in (self._training_totals(whole) | dict.fromkeys(_CHECKS.values())).items():
+        for name, planned in (self._training_totals(whole) | dict.fromkeys(self._checks(whole))).items():
             done, total = names.count(name), self._totals.get(name, planned)
-            if complete or (trained and name.startswith("Stage")):
+            if complete or (trained and name not in _CHECKS.values()):
                 total = whole.count(name)
             active = name in (current, _CHECKS.get(step or ""))
             stages.append(Stage(name, done, total, "active" if active else "over" if done else "waiting"))
         return stages
+
+    def stage_of(self, sample: Sample) -> str:
+        return (sample.kind is Kind.TRAINING and self._only_stage) or stage_of(sample)
 
     def seconds_per_probe(self) -> float | None:
         """Of late, references included, and without the longest gap: that may have been a pause."""
         times = [sample.time for sample in self.probes[-_PACE_SAMPLES:]]
         return float(np.sort(np.diff(times))[:-1].mean()) if len(times) > 3 else None
 
+    @property
+    def _only_stage(self) -> str | None:
+        """What the training is called, where it has no stages."""
+        if self.header is None:
+            return None
+        if self.header.experiment != "sounding":
+            return "Patterns"
+        return "Search" if is_search(self.header) else None
+
+    def _checks(self, names: list[str]) -> list[str]:
+        """Those that follow such a training, or did."""
+        planned = {None: _CHECKS.values(), "Search": ["Beamforming"]}.get(self._only_stage, ())
+        return [name for name in _CHECKS.values() if name in planned or name in names]
+
     def _training_totals(self, names: list[str]) -> dict[str, int | None]:
         if self.header is None:
             return {"Stage 1": None, "Stage 2": None}
         plan = self.header.plan
+        if self._only_stage:
+            return {self._only_stage: plan.uses}
         first = plan.stage1_uses
         if first is None:  # the training moves on when it sees fit, or never
             first = names.count("Stage 1") if "Stage 2" in names else plan.uses

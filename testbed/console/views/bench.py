@@ -11,11 +11,10 @@ from textual.app import ComposeResult
 from textual.containers import Grid, Vertical
 from textual.widgets import Input, Label, OptionList
 
-from estimators import METHODS
 from testbed.bench.catalogue import BUILT_IN
 from testbed.bench.loading import load_bench
 from testbed.console.palette import MUTED, plain
-from testbed.console.state.choices import files_with
+from testbed.console.state.choices import files_with, offered_methods
 from testbed.console.state.desk import Desk
 from testbed.console.views.page import Page
 from testbed.console.widgets.bench_text import BenchText
@@ -26,16 +25,6 @@ from testbed.console.widgets.number_field import NumberField
 from testbed.console.widgets.overview import Overview
 from testbed.console.widgets.picker import Picker
 
-_METHODS = ("", *METHODS)
-_PURPOSES = {
-    "": "as the bench file says",
-    "paper": "the two stages, as published",
-    "refined": "the same, by maximum likelihood",
-    "adaptive": "aims by the running estimate",
-    "ls": "baseline: least squares",
-    "anm": "baseline: atomic norm",
-    "trice": "baseline: TRICE",
-}
 _FIELDS = {
     "uses": ("Uses", "default"),
     "paths": ("Paths", "such as 2,2"),
@@ -50,6 +39,7 @@ class BenchPage(Page):
         super().__init__(desk, "bench")
         self._benches, self._methods = Picker("benches", "Bench"), Picker("methods", "Method")
         self._sources = list(BUILT_IN)
+        self._names = [""]  # of the methods on offer
 
     def compose(self) -> ComposeResult:
         with Vertical(id="choices"):
@@ -73,9 +63,10 @@ class BenchPage(Page):
             self._sources.append(desk.bench.source)
         names = [plain(Path(source).name) for source in self._sources]
         self._benches.show(names, self._sources.index(desk.bench.source))
-        purposes = _PURPOSES if self.screen.has_class("-wide") else {}
-        methods = [Text.assemble(f"{m or 'default':<10}", (purposes.get(m, ""), MUTED)) for m in _METHODS]
-        self._methods.show(methods, _METHODS.index(desk.choices.method))
+        wide, offered = self.screen.has_class("-wide"), offered_methods()
+        methods = [Text.assemble(f"{m or 'default':<9} ", (why * wide, MUTED)) for m, why in offered.items()]
+        self._names = list(offered)
+        self._methods.show(methods, self._names.index(desk.choices.method))
         self.query_one(Overview).show(desk.bench, desk.choices, desk.calibrations.get(desk.bench.source))
         self.query_one(Devices).show(desk.bench.bench, desk.devices)
         doing = None
@@ -102,7 +93,7 @@ class BenchPage(Page):
 
     @on(OptionList.OptionHighlighted, "#methods")
     def _method_chosen(self, event: OptionList.OptionHighlighted) -> None:
-        self.desk.choices = replace(self.desk.choices, method=_METHODS[event.option_index])
+        self.desk.choices = replace(self.desk.choices, method=self._names[event.option_index])
 
     def on_input_changed(self, event: Input.Changed) -> None:
         self.desk.choices = replace(self.desk.choices, **{str(event.input.id): event.value})

@@ -18,15 +18,16 @@ from testbed.console.state.choices import files_with
 from testbed.console.state.desk import Desk
 from testbed.console.state.sweep import Sweep
 from testbed.console.views.page import Page
+from testbed.console.widgets import points
 from testbed.console.widgets.event_log import EventLog
 from testbed.console.widgets.glyphs import bar, duration
 from testbed.console.widgets.panel import Drawing
 from testbed.console.widgets.progress import Progress
 from testbed.console.widgets.signal import Signal
-from testbed.console.widgets.tables import FIGURES, figures, graded
+from testbed.console.widgets.tables import graded
 
-_NONE = "No campaign is open. Put a campaign file in this folder, or start the console with --campaign FILE."
-_FULL_BAR_DB = -40
+_NONE = "No campaign is open. Put a campaign file in this folder, or start the console with its name."
+_MARGINS = 9  # of the table: its frame, its scroll bar, and the padding of the first three columns
 
 
 class CampaignPage(Page):
@@ -40,6 +41,7 @@ class CampaignPage(Page):
         self._shown: object = None
         self._layout_for: object = None
         self._rows: list[object] = []
+        self._heads: points.Columns = []
 
     def compose(self) -> ComposeResult:
         yield from (self._head, self._table, Horizontal(Progress(), Signal(), id="gauges"), EventLog())
@@ -92,32 +94,36 @@ class CampaignPage(Page):
 
     def _fill(self, sweep: Sweep, wide: bool) -> None:
         """Only the rows that changed, since a campaign may have thousands."""
-        table, step = self._table, self.desk.progress.step
-        if self._layout_for != (sweep, wide):
-            self._layout_for, self._rows = (sweep, wide), [None] * len(sweep.summaries)
-            table.clear(columns=True)
-            table.add_columns("", "point")
-            widths = {"status": 26 if wide else 13, **dict.fromkeys(FIGURES[:3], 8)}
-            for head, width in (widths | ({"fit": 9, "fresh, 0 to -40 dB": 30} if wide else {})).items():
-                table.add_column(head, width=width)
-            points = enumerate(sweep.campaign.points, 1)
-            table.add_rows(
-                (
-                    Text(str(n), MUTED, justify="right"),
-                    plain(each.label),
-                    *[Text()] * (len(table.columns) - 2),
-                )
-                for n, each in points
-            )
+        table, step, top = self._table, self.desk.progress.step, points.top_db(sweep)
+        if self._layout_for != (layout := (sweep, wide, self.screen.size.width)):
+            self._layout_for = layout
+            self._lay_out(sweep, wide)
         for index, summary in enumerate(sweep.summaries):
             doing = step.name if step and index == sweep.current else None
-            if self._rows[index] != (doing, summary):
-                self._rows[index] = doing, summary
+            if self._rows[index] != (doing, summary, summary and top):
+                self._rows[index] = doing, summary, summary and top
                 idle = graded(summary["status"]) if summary else Text("waiting", MUTED)
-                fresh = (summary or {}).get("validation_nmse_db") or 0
-                cells = [plain(f"▶ {doing}", BLUE) if doing else idle, *figures(summary)]
-                cells.append(bar(fresh / _FULL_BAR_DB, 30, BLUE) if fresh else Text())
-                for column, cell in enumerate(cells[: len(table.columns) - 2], 2):
+                cells = [
+                    plain(f"▶ {doing}", BLUE) if doing else idle,
+                    *points.cells(sweep, summary, self._heads),
+                ]
+                for column, cell in enumerate(cells, 2):
                     table.update_cell_at(Coordinate(index, column), cell)
                 if doing and table.cursor_row == index - 1:
                     table.move_cursor(row=index)
+
+    def _lay_out(self, sweep: Sweep, wide: bool) -> None:
+        table, labels = self._table, [plain(point.label) for point in sweep.campaign.points]
+        status = 26 if wide else 13
+        taken = len(str(len(labels))) + max(len("point"), *(label.cell_len for label in labels)) + status
+        self._heads = points.columns(sweep, wide, self.screen.size.width - taken - _MARGINS)
+        self._rows = [None] * len(labels)
+        table.clear(columns=True)
+        table.add_columns("", "point")
+        for head, width in [(Text("status"), status), *self._heads]:
+            table.add_column(head, width=width)
+        empty = [Text()] * (1 + len(self._heads))
+        table.add_rows(
+            (Text(str(n), MUTED, justify="right"), label, *empty) for n, label in enumerate(labels, 1)
+        )
+        table.border_subtitle = points.caption(sweep, len(self._heads))

@@ -14,7 +14,7 @@ from testbed.console.state.archive import Listing, captures_in
 from testbed.console.state.desk import Desk
 from testbed.console.views.page import Page
 from testbed.console.widgets.result import Result
-from testbed.console.widgets.tables import FIGURES, figures, graded
+from testbed.console.widgets.tables import FIGURES, figures, graded, method_of
 
 _OTHER_COLUMNS = 56, 108  # their width on a narrow terminal, and on a wide one
 
@@ -75,7 +75,7 @@ def _cells(listing: Listing, wide: bool, room: int) -> list[Text]:
     return [
         plain(name if len(name) <= room else f"…{name[1 - room :]}"),
         *(details if wide else ()),
-        plain(known.get("method", "-")),
+        plain(method_of(known) if known else "-"),
         graded(known["status"]) if known else Text("unreadable", RED),
         *figures(listing.summary),
     ]

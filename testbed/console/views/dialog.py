@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-from rich.console import RenderableType
+from rich.console import Group, RenderableType
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import BindingType
@@ -14,12 +14,18 @@ from textual.events import Key
 from textual.screen import ModalScreen
 from textual.widgets import Footer, Static
 
-from testbed.console.palette import BLUE
+from testbed.console.palette import BLUE, MUTED, plain
 from testbed.console.state.desk import Desk
+from testbed.console.state.tasks import Steered
 from testbed.console.views.page import SAFETY_KEYS
+from testbed.console.widgets.panel import centred
+from testbed.console.widgets.surface import picture
 from testbed.console.widgets.top_bar import TopBar
 
 Answer = tuple[str, str, Callable[[], object]]  # a key, its label, and what it does
+
+_WIDTH = 70  # inside the frame
+_FRAME = 10  # the lines of the screen that are not for a picture
 
 
 class Dialog(ModalScreen[None]):
@@ -41,10 +47,13 @@ class Dialog(ModalScreen[None]):
         ]
         yield TopBar(self._desk)
         with VerticalScroll(classes="panel") as box:
-            box.border_title = self._title
-            yield Static(self._body)
+            box.border_title = plain(self._title)
+            yield from self.content()
             yield Static(Text("    ").join(keys), id="answers")
         yield Footer()
+
+    def content(self) -> ComposeResult:
+        yield Static(self._body)
 
     async def on_key(self, event: Key) -> None:
         for key, _, action in self._answers:
@@ -52,3 +61,9 @@ class Dialog(ModalScreen[None]):
                 event.stop()
                 action()
                 await self.app.run_action("redraw")  # at once, or the next key would be lost here
+
+
+def steered_body(steered: Steered, screen_height: int, no_colour: bool) -> RenderableType:
+    lines, _ = picture(steered.system, [steered.reflection], _WIDTH, screen_height - _FRAME, no_colour)
+    note = "It was an emulator, which has stopped." if steered.emulated else "It keeps this pattern."
+    return Group(*centred(lines, _WIDTH, 0), Text(f"\n{note} No RF was turned on.", MUTED))

@@ -13,6 +13,8 @@ _KEYS = {
     "q, ctrl+c": "turn RF off, keep the capture and quit",
     "1 to 5, tab": "go to a page, or to the next panel",
     "s, r": "start a run or a campaign; resume one that stopped",
+    "n, m": "null the link; measure a list of patterns",
+    "t": "steer the surface by a capture, a pattern or directions",
     "p, a": "pause or continue; abort",
     "d, c": "ask the doctor; calibrate",
     "v": "the next group of panels, on a small terminal",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from rich.text import Text
 
 from testbed.console.palette import BLUE, GREEN, INK, MUTED, plain
-from testbed.console.state.timeline import Stage, Timeline, stage_of
+from testbed.console.state.timeline import Stage, Timeline
 from testbed.console.widgets.glyphs import bar, duration
 from testbed.console.widgets.panel import Drawing
 
@@ -52,13 +52,16 @@ def _seconds_left(stage: Stage, pace: float | None) -> float:
 
 def _headline(timeline: Timeline) -> Text:
     header, step, shown = timeline.header, timeline.step, timeline.shown
-    method = Text(f"  {header.plan.method}, seed {header.plan.seed}" if header else "", MUTED)
+    method = Text()
+    if header and header.experiment == "sounding":
+        null = ", null" * (header.plan.objective == "null")
+        method = plain(f"  {header.plan.method}{null}, seed {header.plan.seed}", MUTED)
     if step:
         count = f" {timeline.advanced}/{step.total}" if timeline.advanced else ""
         return Text.assemble(plain(f"{step.name.capitalize()}{count}", f"bold {BLUE}"), method)
     if timeline.cursor is not None and shown:
         where = f"Probe {len(shown)} of {len(timeline.samples)}"
-        return Text.assemble((where, "bold"), (f"  {stage_of(shown[-1])}", MUTED))
+        return Text.assemble((where, "bold"), (f"  {timeline.stage_of(shown[-1])}", MUTED))
     if timeline.summary:
         return Text.assemble(plain(timeline.summary["status"].capitalize(), "bold"), method)
     return Text("Stopped" if header else "No run yet: s starts one", MUTED)

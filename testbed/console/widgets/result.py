@@ -9,9 +9,12 @@ from testbed.console.palette import AMBER, MUTED, RED, plain
 from testbed.console.widgets.panel import Sheet
 from testbed.console.widgets.tables import graded, table
 from testbed.results.summary import Summary
-from testbed.results.wording import PATH_COLUMNS, path_rows, result_rows
+from testbed.results.wording import PATH_COLUMNS, PATH_LEGEND, ambiguity_note, path_rows, result_rows
 
 _NOT_YET = "The paths, the check on fresh probes and the gain come at the end."
+_NOT_ESTIMATED = (
+    "The readings are in the capture. Enter opens it, and estimates the channel if they are enough."
+)
 
 
 class Result(Sheet):
@@ -24,7 +27,9 @@ class Result(Sheet):
         if summary is None:
             self.border_subtitle = None
             return plain(otherwise, MUTED)
-        self.border_subtitle = plain(f"{summary['method']}, {summary['channel_uses']} channel uses")
+        estimated = summary["verdict"] or summary["experiment"] == "sounding"
+        method = f"{summary['method']}, " if estimated else ""
+        self.border_subtitle = plain(f"{method}{summary['channel_uses']} channel uses")
         parts: list[RenderableType] = [plain(summary["error"], RED)] if summary["error"] else []
         if rows := result_rows(summary):
             cells = [
@@ -37,5 +42,9 @@ class Result(Sheet):
             seen = [index for index in range(len(PATH_COLUMNS)) if any(row[index] != "-" for row in paths)]
             heads = ["{}×{} paths".format(*summary["path_counts"]), *(PATH_COLUMNS[index] for index in seen)]
             numbered = [[str(n), *(row[index] for index in seen)] for n, row in enumerate(paths, 1)]
-            parts += [Text(), table(numbered, ">>>~~~"[: len(heads)], heads)]
+            parts += [Text(), table(numbered, ">>>".ljust(len(heads), "~"), heads), Text(PATH_LEGEND, MUTED)]
+        if note := ambiguity_note(summary):
+            parts.append(Text(note, MUTED))
+        if not parts and not estimated:
+            parts.append(Text(_NOT_ESTIMATED, MUTED))
         return Group(*parts)

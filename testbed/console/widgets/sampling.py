@@ -9,11 +9,15 @@ from numpy.typing import NDArray
 from rich.text import Text
 
 from testbed.console.palette import AMBER, BLUE, FAINT, MUTED
+from testbed.console.state.insight import is_search
 from testbed.console.state.timeline import Timeline
 from testbed.console.widgets.glyphs import braille, half_blocks
 from testbed.console.widgets.panel import Drawing, centred, placeholder
+from testbed.console.widgets.signal import power_db
 
 _MOST_POINTS = 1024
+_MOST_DEPTH_DB = 40
+_GUTTER = 5
 
 
 class Sampling(Drawing):
@@ -26,7 +30,9 @@ class Sampling(Drawing):
             self.border_title = title
         if order is not None:
             return self._mask(order, len(timeline.training), width, height)
-        if known and timeline.training and height > 2:
+        if known and timeline.training and height > 2 and (header := timeline.header):
+            if is_search(header) or not header.system.coherent:
+                return self._powers(timeline, header.system.coherent, width, height)
             return self._observations(timeline, width, height)
         self.caption("")
         return placeholder("nothing sampled yet", width, height)
@@ -46,6 +52,23 @@ class Sampling(Drawing):
             lines = half_blocks([[colours[mark] for mark in row] for row in marks[::stride, ::stride]])
             legend = Text.assemble(("█ ", BLUE), (f"sampled{f', 1 in {stride}' * (stride > 1)}", MUTED))
         return centred([*lines, Text(), legend + Text("  TX→ RX↓", MUTED)], width, height)
+
+    def _powers(self, timeline: Timeline, coherent: bool, width: int, height: int) -> list[Text]:
+        """Each reading against its place in the training."""
+        training = timeline.training[-_MOST_POINTS:]
+        levels = np.array([power_db(sample, coherent) for sample in training])
+        high, rows = math.ceil(levels.max()), min(height - 2, 16)
+        depth = min(max(high - math.floor(levels.min()), 1), _MOST_DEPTH_DB)
+        dots = np.zeros((4 * rows, 2 * max(width - _GUTTER - 1, 1)), dtype=np.bool_)
+        down = np.minimum((high - levels) / depth, 1) * (len(dots) - 1)
+        dots[np.round(down).astype(int), np.arange(len(levels)) * dots.shape[1] // len(levels)] = True
+        ticks = {0: str(high), rows - 1: str(high - depth)}
+        lines = [
+            Text.assemble((f"{ticks.get(index, ''):>{_GUTTER - 1}}", MUTED), ("│", FAINT), (row, BLUE))
+            for index, row in enumerate(braille(dots))
+        ]
+        self.caption(f"{len(training)} uses")
+        return centred([*lines, Text(), Text("use→ power in dB↑", MUTED)], width, height)
 
     def _observations(self, timeline: Timeline, width: int, height: int) -> list[Text]:
         training = timeline.training[-_MOST_POINTS:]

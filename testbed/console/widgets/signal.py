@@ -30,9 +30,10 @@ class Signal(Drawing):
             return placeholder("nothing measured yet", width, height)
         kept = probes[:: -(1 + len(probes) // _MOST_SAMPLES)][::-1]
         peaks = [decibels(sample.peak**2) for sample in kept if sample.peak]
-        levels = peaks or [_power_db(sample) for sample in kept]
-        snrs = [snr for sample in kept if (snr := _snr_db(sample)) is not None]
-        drifts = np.unwrap([sample.drift_deg for sample in kept], period=360).tolist()
+        coherent = timeline.header is None or timeline.header.system.coherent
+        levels = peaks or [power_db(sample, coherent) for sample in kept]
+        snrs = [snr for sample in kept if (snr := _snr_db(sample, coherent)) is not None]
+        drifts = np.unwrap([sample.drift_deg for sample in kept], period=360).tolist() if coherent else []
 
         room = width - _GUTTER
         return [
@@ -65,13 +66,14 @@ def _clipping(timeline: Timeline, probes: list[Sample]) -> Text:
 
 
 @lru_cache(maxsize=2 * _MOST_SAMPLES)
-def _power_db(sample: Sample) -> float:
-    return decibels(float(np.sum(np.abs(sample.measurement.observation) ** 2)))
+def power_db(sample: Sample, coherent: bool) -> float:
+    """Where there is no phase, the observation is a power already."""
+    return decibels(float(np.sum(np.abs(sample.measurement.observation) ** (2 if coherent else 1))))
 
 
 @lru_cache(maxsize=2 * _MOST_SAMPLES)
-def _snr_db(sample: Sample) -> float | None:
+def _snr_db(sample: Sample, coherent: bool) -> float | None:
     """Signal and noise over noise, so that it is near 0 dB with no signal."""
     noise_cov = sample.measurement.noise_cov
     noise = 0.0 if noise_cov is None else float(np.trace(noise_cov).real)
-    return _power_db(sample) - decibels(noise) if noise > 0 else None
+    return power_db(sample, coherent) - decibels(noise) if noise > 0 else None

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from estimators.spectra import Spectrum
 from testbed.console.palette import AMBER, FAINT, GREEN, MUTED
+from testbed.console.state.insight import is_search
 from testbed.console.state.timeline import Timeline
 from testbed.console.widgets.glyphs import columns
 from testbed.console.widgets.panel import Drawing, placeholder
@@ -31,7 +32,8 @@ class Spectra(Drawing):
         spectra = sorted(insight.spectra, key=lambda each: (list(_ENDS).index(each.array), each.axis))
         if not spectra:
             self.caption("")
-            return placeholder("no spectrum yet", width, height)
+            search = timeline.header is not None and is_search(timeline.header)
+            return placeholder("a search finds no directions" if search else "no spectrum yet", width, height)
         estimated = result["paths"] if result else [vars(path) for path in insight.paths]
         true = [vars(path) for path in insight.true_paths]
         key: list[str | tuple[str, str]] = [("▼", AMBER), " estimated" if result else " estimated so far"]

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from rich.text import Text
 
+from estimators import System
 from estimators.arrays import Complex
 from testbed.console.palette import FAINT, INK, MUTED, phase_colour
 from testbed.console.state.timeline import Timeline
@@ -26,25 +28,32 @@ class Surface(Drawing):
         if not probes or timeline.header is None:
             self.caption("")
             return placeholder("no pattern yet", width, height)
-        system, room = timeline.header.system, max(height - 2, 1)
-        across, down = system.irs.shape
-        if planar := len(system.irs.axes) == 2:
-            grid = probes[-1].measurement.probe.reflection.reshape(across, down).T
-            stride = max(math.ceil(across / width), math.ceil(down / (2 * room)))
-            grid, caption = grid[::stride, ::stride], f"{across}×{down}"
-        else:
-            latest = probes[::-1][: min(room, _MOST_EARLIER)]
-            stride = math.ceil(system.irs.size / width)
-            grid = np.array([sample.measurement.probe.reflection[::stride] for sample in latest])
-            caption = f"line of {system.irs.size}, latest on top"
-        self.caption(caption + (f", 1 in {stride}" if stride > 1 else ""))
+        latest = [sample.measurement.probe.reflection for sample in probes[: -_MOST_EARLIER - 1 : -1]]
+        lines, caption = picture(timeline.header.system, latest, width, height, self.app.no_color)
+        self.caption(caption)
+        return centred(lines, width, height)
 
-        # An element is a whole line high where there is room, and else half a line.
-        repeat = 2 if 2 * grid.shape[1] <= width else 1
-        tall = not planar or (len(grid) <= room and repeat == 2)
-        draw = _in_shapes if self.app.no_color else _in_colours
-        lines, legend = draw(grid, system.states, tall, repeat if tall else 1)
-        return centred([*lines, Text(), legend], width, height)
+
+def picture(
+    system: System, patterns: Sequence[Complex], width: int, height: int, no_colour: bool
+) -> tuple[list[Text], str]:
+    """The first of the patterns with its legend, or a row for each on a line of elements; and a caption."""
+    (across, down), room = system.irs.shape, max(height - 2, 1)
+    if planar := len(system.irs.axes) == 2:
+        stride = max(math.ceil(across / width), math.ceil(down / (2 * room)))
+        grid, caption = patterns[0].reshape(across, down).T[::stride, ::stride], f"{across}×{down}"
+    else:
+        stride = math.ceil(system.irs.size / width)
+        grid = np.array([pattern[::stride] for pattern in patterns[:room]])
+        caption = f"line of {system.irs.size}, latest on top"
+
+    # An element is a whole line high where there is room, and else half a line.
+    repeat = 2 if 2 * grid.shape[1] <= width else 1
+    tall = not planar or (len(grid) <= room and repeat == 2)
+    lines, legend = (_in_shapes if no_colour else _in_colours)(
+        grid, system.states, tall, repeat if tall else 1
+    )
+    return [*lines, Text(), legend], caption + (f", 1 in {stride}" if stride > 1 else "")
 
 
 def _in_colours(grid: Complex, states: Complex | None, tall: bool, repeat: int) -> tuple[list[Text], Text]:

@@ -35,6 +35,13 @@ def graded(word: str | None) -> Text:
     return plain(word, _COLOURS.get(word, AMBER)) if word else Text("-", MUTED)
 
 
+def method_of(summary: Summary) -> str:
+    """A capture of patterns alone has no method until it is estimated from."""
+    return str(
+        summary["method" if summary["verdict"] or summary["experiment"] == "sounding" else "experiment"]
+    )
+
+
 def figures(summary: Summary | None) -> list[Text]:
     """The cells under `FIGURES`."""
     known = summary or {}

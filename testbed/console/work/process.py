@@ -17,6 +17,7 @@ from queue import SimpleQueue
 from typing import IO
 
 from drivers import DeviceError
+from sims.devices.children import ignore_the_keyboard
 from testbed.console.work.messages import Ended, Hooks, Job, Question, Sample
 from testbed.control import RunControl
 from testbed.errors import CheckError
@@ -88,6 +89,7 @@ class _Inbox:
 
 
 def main() -> None:
+    ignore_the_keyboard()
     outbox = _Outbox(os.fdopen(os.dup(sys.stdout.fileno()), "wb"))
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints must not enter the pipe
     import_module("testbed.console.work.jobs")  # now, while nobody is waiting

@@ -15,6 +15,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import IO
 
+from sims.devices.children import apart_from_the_terminal
 from testbed.console.work.messages import Ended, Job, Order
 
 
@@ -71,7 +72,7 @@ class Worker:
                 stdout=subprocess.PIPE,
                 stderr=errors,
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(search_path)},
-                start_new_session=True,  # it must outlive the terminal, to turn RF off
+                **apart_from_the_terminal(),  # it must outlive the terminal, to turn RF off
             )
             assert process.stdout is not None
             threading.Thread(target=_forward, args=(commands, process.stdin), daemon=True).start()

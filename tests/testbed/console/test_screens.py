@@ -33,7 +33,7 @@ uses = 96
 def nothing_from_elsewhere(monkeypatch):
     """A screen changes neither with an estimator's digits nor with the benches and methods there are."""
     monkeypatch.setattr(bench, "BUILT_IN", ("paper-ula", "paper-upa", "vna-opensourceris"))
-    monkeypatch.setattr(bench, "_METHODS", ("", "paper", "refined", "adaptive", "ls", "anm", "trice"))
+    monkeypatch.setattr(bench, "offered_methods", lambda: dict.fromkeys(["", "paper", "refined", "ls"], ""))
     monkeypatch.setattr(dashboard, "updated", lambda before, *_: before)
 
 
