@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from contextlib import suppress
 from typing import Any
 
 from estimators.methods import find_method
 from sims.scene import SPEED_OF_LIGHT, Scene
 from testbed.bench import wiring
+from testbed.bench.frequencies import generator_for, plan_error
 from testbed.bench.loading import BenchFile
 from testbed.bench.schema import Bench
 from testbed.bench.sections import EMULATED
@@ -98,14 +98,12 @@ def _retuned(bench: Bench, carrier_hz: float) -> dict[str, float]:
     """Converters' LO follows the carrier, so that the radio stays in its range and inside their filters."""
     if bench.has_phaser:  # its driver sets the board's own LO
         return {}
-    lo_hz = bench.generator.frequency if bench.generator else 0.0
-    fixed = bench.radio is not None and bench.radio.frequency is not None
-    if fixed and not (lo_hz and math.isclose(bench.radio_hz + lo_hz, bench.carrier)):
+    if bench.radio and bench.radio.frequency is not None and not (bench.generator and not plan_error(bench)):
         raise InputError(
             "sweep.carrier: the bench fixes radio.frequency, and does not say how its converters reach the "
             "carrier. Remove that key, or write a bench file for each carrier"
         )
-    return {"generator.frequency": carrier_hz - bench.radio_hz} if lo_hz else {}
+    return {"generator.frequency": generator_for(bench, carrier_hz)} if bench.generator else {}
 
 
 def scene_at(bench: BenchFile, at_carrier: BenchFile, seed: int) -> Scene | None:
@@ -116,4 +114,4 @@ def scene_at(bench: BenchFile, at_carrier: BenchFile, seed: int) -> Scene | None
     if bench.bench.emulation.scene or not bench.bench.emulation.tx_position:
         return room
     placed = scene_of(at_carrier, seed)
-    return Scene(placed.hop("tx-irs") + placed.hop("irs-rx") + room.hop("tx-rx"))
+    return Scene(tuple(ray for ray in placed.rays if ray.hop != "tx-rx") + room.hop("tx-rx"))

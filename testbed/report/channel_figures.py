@@ -70,7 +70,11 @@ def validation(findings: Findings) -> Plate | None:
     coupled = " The predictions include the coupling between elements." * (
         estimate.channel.coupling is not None
     )
-    return Plate(figure, f"{caption}{coupled} A perfect prediction lies on the diagonal.")
+    caption += f"{coupled} A perfect prediction lies on the diagonal."
+    filled = aimed and findings.summary["objective"] == "null"
+    return Plate(
+        figure, caption + " A null lies above it, since noise and the estimate's error fill it." * filled
+    )
 
 
 def _designed_against_random(axes: Axes, findings: Findings, channel: Channel) -> None:

@@ -116,10 +116,11 @@ def _result(findings: Findings) -> str:
         f"<div><dt>{_text(name)}</dt><dd><strong>{_number(value)}</strong>{_number(note)}</dd></div>\n"
         for name, value, note in result_rows(findings.summary)
     )
+    cards = f'<dl class="cards">{cards}</dl>' if cards else ""
     if not findings.summary["verdict"]:
         cause = None if findings.is_sounding else findings.analysis.problem
-        return f"<p>There is no estimate{_text(f': {cause}') if cause else ''}.</p>"
-    return f'<dl class="cards">{cards}</dl><p class="aside">{_text(" ".join(_meanings(findings)))}</p>'
+        return f"{cards}<p>There is no estimate{_text(f': {cause}') if cause else ''}.</p>"
+    return f'{cards}<p class="aside">{_text(" ".join(_meanings(findings)))}</p>'
 
 
 def _meanings(findings: Findings) -> Iterator[str]:
@@ -162,7 +163,12 @@ def _checks(findings: Findings) -> str:
 
 def _check_table(checks: Iterable[Check]) -> str:
     rows = (
-        (f'<span class="mark {outcome}">{outcome}</span>', _text(name), _number(found), _number(limit))
+        (
+            f'<span class="mark {outcome}">{outcome}</span>',
+            f'<span class="whole">{_text(name)}</span>',
+            _number(found),
+            _number(limit),
+        )
         for outcome, name, found, limit in checks
     )
     return _table(("", "check", "found", "limit"), rows)

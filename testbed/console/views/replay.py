@@ -27,7 +27,7 @@ class ReplayPage(Dashboard):
         Binding("shift+right,full_stop", "step(10)", show=False, priority=True),
         Binding("home", f"step(-{_ENDLESS})", show=False, priority=True),
         Binding("end", f"step({_ENDLESS})", show=False, priority=True),
-        Binding("space", "play", "Play"),
+        Binding("space", "play", "Play", key_display="␣"),
         Binding("m", "compare", "Methods"),
         Binding("w", "write('.html')", "Report"),
         Binding("x", "write('.mat')", "MAT"),

@@ -12,9 +12,7 @@ from testbed.results.summary import Summary
 from testbed.results.wording import PATH_COLUMNS, PATH_LEGEND, ambiguity_note, path_rows, result_rows
 
 _NOT_YET = "The paths, the check on fresh probes and the gain come at the end."
-_NOT_ESTIMATED = (
-    "The readings are in the capture. Enter opens it, and estimates the channel if they are enough."
-)
+_NOT_ESTIMATED = "Enter opens the capture, and estimates the channel if its patterns are enough."
 
 
 class Result(Sheet):
@@ -45,6 +43,6 @@ class Result(Sheet):
             parts += [Text(), table(numbered, ">>>".ljust(len(heads), "~"), heads), Text(PATH_LEGEND, MUTED)]
         if note := ambiguity_note(summary):
             parts.append(Text(note, MUTED))
-        if not parts and not estimated:
+        if not (estimated or summary["error"] or summary["warnings"]):
             parts.append(Text(_NOT_ESTIMATED, MUTED))
         return Group(*parts)
