@@ -119,7 +119,8 @@ class Timeline:
         """What the training is called, where it has no stages."""
         if self.header is None:
             return None
-        if self.header.experiment != "sounding":
+        imported = self.header.bench is None and not self.header.plan.stage1_uses
+        if imported or self.header.experiment != "sounding":
             return "Patterns"
         return "Search" if is_search(self.header) else None
 

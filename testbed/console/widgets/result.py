@@ -11,6 +11,7 @@ from testbed.console.widgets.tables import graded, table
 from testbed.results.summary import Summary
 from testbed.results.wording import PATH_COLUMNS, PATH_LEGEND, ambiguity_note, path_rows, result_rows
 
+_MOST_ABREAST = 4  # columns of paths that have room for their degrees on the same line
 _NOT_YET = "The paths, the check on fresh probes and the gain come at the end."
 _NOT_ESTIMATED = "Enter opens the capture, and estimates the channel if its patterns are enough."
 
@@ -36,13 +37,22 @@ class Result(Sheet):
             ]
             parts.append(table(cells, "<>~"))
         parts += [plain(f"Warning: {warning}", AMBER) for warning in summary["warnings"]]
+        if note := ambiguity_note(summary):
+            parts.append(Text(note, MUTED))
         if paths := path_rows(summary):
             seen = [index for index in range(len(PATH_COLUMNS)) if any(row[index] != "-" for row in paths)]
             heads = ["{}×{} paths".format(*summary["path_counts"]), *(PATH_COLUMNS[index] for index in seen)]
-            numbered = [[str(n), *(row[index] for index in seen)] for n, row in enumerate(paths, 1)]
+            cell = _in_two_lines if len(seen) > _MOST_ABREAST else plain
+            numbered = [
+                [Text(str(n)), *(cell(row[index]) for index in seen)] for n, row in enumerate(paths, 1)
+            ]
             parts += [Text(), table(numbered, ">>>".ljust(len(heads), "~"), heads), Text(PATH_LEGEND, MUTED)]
-        if note := ambiguity_note(summary):
-            parts.append(Text(note, MUTED))
         if not (estimated or summary["error"] or summary["warnings"]):
             parts.append(Text(_NOT_ESTIMATED, MUTED))
         return Group(*parts)
+
+
+def _in_two_lines(cell: str) -> Text:
+    """A direction's degrees go under its cosines, since both would not fit beside each other."""
+    cosines, _, degrees = cell.partition(" (")
+    return plain(f"{cosines}\n{degrees.removesuffix(')')}" if degrees else cell)

@@ -39,6 +39,7 @@ def summary():
         {"gain_db": gain, "phase_deg": 40.0, "relative_gain_error": 0.01}
         | {end: getattr(route, end) for end in ends}
         | {f"{end}_error": (2e-4, 2e-4 * (end == "difference")) for end in ends}
+        | {"departure_deg": (-23.6, None), "deflection_deg": (-18.2, -36.9)}
         for route, gain in zip(ROUTES, (0.0, -6.0), strict=True)
     ]
     return bare_summary("complete", HEADER, Path("run.h5"), [Kind.TRAINING] * 96) | {

@@ -38,7 +38,7 @@ def test_a_chosen_bench_is_examined_calibrated_and_run_by_the_chosen_method():
         saved = next(Path().glob("*.calibration.json")).read_text()
         assert json.loads(capture.header.calibration) == json.loads(saved)
         gain, strongest = in_db(capture.result["beamforming_gain_db"]), path_rows(capture.result)[0]
-        await operator.sees(gain, *strongest)
+        await operator.sees(gain, *(part.strip(")") for cell in strongest for part in cell.split(" (")))
 
     operate(Desk(load_bench("paper-ula")), script)
 

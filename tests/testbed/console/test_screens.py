@@ -101,6 +101,23 @@ def test_small_fault(looks_right, desk):
     assert looks_right(Console(desk), [], SMALL)
 
 
+def test_small_steering(looks_right, desk):
+    Path("run [1].h5").touch()
+    assert looks_right(Console(desk), ["t"], SMALL)
+
+
+def test_small_beam_pattern(looks_right, desk):
+    Path("lab.toml").write_text(BENCH)
+    patterns = "".join(f"[[patterns]]\nsource = 20\nto = {to}\n" for to in (-30, 0, 30, 45))
+    Path("beams.toml").write_text(f'bench = "lab.toml"\n[sweep]\nposition = "-20 to 20 step 5"\n{patterns}')
+    summaries = [
+        summary() | {"readings": [{"switched_db": 40 - 7.0 * abs(point - peak)} for peak in (2, 4, 6, 8)]}
+        for point in range(7)
+    ]
+    desk.sweep = Sweep(Sweep.load(Path("beams.toml")).campaign, [*summaries, None, None])
+    assert looks_right(Console(desk), [], SMALL)
+
+
 def test_small_campaign(looks_right, desk):
     Path("lab.toml").write_text(BENCH)
     Path("sweep.toml").write_text('bench = "lab.toml"\nfolder = "out"\n[sweep]\nuses = [48, 64, 96]\n')
