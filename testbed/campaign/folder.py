@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 
 from calibration import format_calibration
+from drivers import DeviceError
+from drivers.identities import STABLE_PORTS, label
 from testbed.campaign.points import Campaign, Point
 from testbed.campaign.readings import readings_of
 from testbed.capture.reader import Capture, read_capture
-from testbed.capture.schema import CaptureError
+from testbed.capture.schema import CaptureError, Header
 from testbed.engine.resuming import bench_differences
 from testbed.errors import InputError
 from testbed.events import Notice, Observer
@@ -106,6 +108,16 @@ def _summary(campaign: Campaign, capture: Capture) -> Summary:
     if campaign.held and summary["status"] == "complete":
         summary["readings"] = readings_of(campaign.held, unestimated(capture).measurements[Kind.TRAINING])
     return summary
+
+
+def require_unswapped(first: Header, now: Header) -> None:
+    """A device may be replaced between two points, but two tiles must not take each other's place."""
+    places = {label(identity): name for name, identity in first.devices.items()}
+    for name, identity in now.devices.items():
+        was = places.get(label(identity))
+        if was and now.bench and label(first.devices.get(name, identity)) != label(identity):
+            cause = f"{label(identity)} was {was} at earlier points, so ports have swapped. {STABLE_PORTS}"
+            raise DeviceError(name, now.bench.bench.addresses.get(name, ""), cause, "wrong device")
 
 
 def strays(campaign: Campaign) -> list[Path]:

@@ -14,10 +14,11 @@ from testbed.campaign.points import Campaign, Point, describe
 from testbed.campaign.readings import readings_of
 from testbed.campaign.results import write_results
 from testbed.campaign.table import TABLE, error_of, point_row, write_table
+from testbed.capture.reader import read_capture
 from testbed.control import RunControl
 from testbed.engine.starting import RunRequest
 from testbed.errors import CheckError
-from testbed.events import Notice, RfChanged
+from testbed.events import Notice, RfChanged, Started
 from testbed.experiments.calibration import Operator, calibrate
 from testbed.experiments.runs import measure_patterns, resume, run
 from testbed.files.outputs import write_text
@@ -104,6 +105,8 @@ class _Sitting:
         self._summaries = folder.stored_summaries(campaign, self._observe)
         self._stored = list(zip(campaign.points, self._summaries, strict=True))
         self._rows = [point_row(campaign, point, summary) for point, summary in self._stored]
+        complete = (point for point, summary in self._stored if summary and summary["status"] == "complete")
+        self._first = next((read_capture(campaign.capture_of(point)).header for point in complete), None)
         self._carriers_begun = {point.bench.bench.carrier for point, summary in self._stored if summary}
 
     def measure_all(self) -> str | None:
@@ -157,6 +160,9 @@ class _Sitting:
 
     def _observe(self, event: CampaignEvent) -> None:
         self._rf_unknown |= event == RfChanged("unknown")
+        if isinstance(event, Started):  # each point opens its devices anew, and RF is still off
+            self._first = self._first or event.header
+            folder.require_unswapped(self._first, event.header)
         if self._observer:
             self._observer(event)
 

@@ -13,6 +13,7 @@ import pytest
 
 from drivers.visa import Vna
 from sims.devices.faults import Faults
+from testbed.bench.loading import BenchFile
 from testbed.campaign import PointFinished, PointStarted, load_campaign, run_campaign
 from testbed.campaign.folder import stored_summaries
 from testbed.capture.reader import read_capture
@@ -23,6 +24,7 @@ from testbed.results.truth import embedded_scene
 from testbed.rig.emulation import scene_of
 from testbed.rig.station import open_station
 from testbed.signals.records import Kind
+from tests.testbed.benches import running_emulators
 
 KILLED_IN_THE_SECOND_POINT = """
 import os, signal, sys
@@ -253,3 +255,22 @@ def test_searches_and_a_users_own_method_run_into_the_folder_that_is_given(campa
     control = RunControl()
     stopped = run_campaign(load_campaign(campaign.path, tmp_path / "b"), at_probe(1, control.abort), control)
     assert stopped.error.endswith(f"--out {tmp_path / 'b'}")
+
+
+def test_tiles_that_swap_ports_between_points_stop_the_campaign(campaign_of, tmp_path):
+    text = campaign_of("").bench.text.replace('"emulated"\nelements', '["emulated", "emulated"]\nelements')
+    tiled = BenchFile(text.replace("[irs]", "[irs]\ntiles = [2, 1]"), "tiled.toml")
+    with running_emulators(tiled, tmp_path) as (path, _):
+        campaign = campaign_of('[[patterns]]\npattern = "random:1"', bench=path.name)
+        assert run_campaign(campaign).status == "complete"
+        right, (first, second) = path.read_text(), campaign.bench.bench.irs.address
+        path.write_text(
+            right.replace(f'"{first}"', "§").replace(f'"{second}"', f'"{first}"').replace("§", f'"{second}"')
+        )
+        more, events = 'repeats = 3\n[[patterns]]\npattern = "random:1"', []
+        result = run_campaign(campaign_of(more, bench=path.name), events.append)
+        assert [row["status"] for row in result.rows] == ["complete", "failed", "waiting"]
+        assert "ports have swapped" in result.error
+        assert RfChanged("on") not in events
+        path.write_text(right)
+        assert run_campaign(campaign_of(more, bench=path.name)).status == "complete"

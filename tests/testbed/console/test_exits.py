@@ -57,13 +57,15 @@ def test_rf_goes_off_and_the_capture_is_kept(rack, ending):
     ("arguments", "cause"),
     [
         (["missing.h5"], "no such file"),
-        (["text.toml"], "not a capture"),
+        (["text.h5"], "not a capture"),
+        (["text.toml"], "unknown key 'hello'"),
         (["--bench", "text.toml"], "text.toml"),
         (["--campaign", "text.toml"], "text.toml"),
         ([], "needs a terminal"),
     ],
 )
 def test_bad_input_is_refused_before_the_screen_opens(capsys, arguments, cause):
-    Path("text.toml").write_text("hello = 1")
+    for name in ("text.toml", "text.h5"):
+        Path(name).write_text("hello = 1")
     assert main(["console", *arguments]) == 2
     assert cause in capsys.readouterr().err

@@ -7,7 +7,6 @@ import pytest
 
 from testbed.bench import wiring
 from testbed.bench.loading import load_bench
-from testbed.capture.reader import read_capture
 from testbed.cli import main
 from testbed.console import lifetime
 from testbed.console.state.archive import open_recording, other_results
