@@ -50,8 +50,9 @@ class EmulatedBench:
         if spec.analyser:
             self.servers["analyser"] = Analyser(self._injector("analyser"), seed, self._link.line)
         if spec.vna is not None:
-            sweep = VnaLink(spec, self._room, self._oscillator).sweep
-            self.servers["vna"] = self._vna = Vna(spec.vna, self._injector("vna"), seed, sweep)
+            injector = self._injector("vna")
+            sweep = VnaLink(spec, self._room, self._oscillator, injector).sweep
+            self.servers["vna"] = self._vna = Vna(spec.vna, injector, seed, sweep)
 
     def serve(self) -> dict[str, str]:
         """Start every server, and return the addresses by name."""

@@ -133,7 +133,13 @@ class OpenBench:
         if self.calibration is None or not isinstance(self.link, RadioLink):
             return []
         gains = self.link.tx_gain_db, self.link.rx_gain_db
-        return self.calibration.gain_doubts(*gains) + self.calibration.unknown_gains()
+        doubts = self.calibration.gain_doubts(*gains) + self.calibration.unknown_gains()
+        if self.calibration.needed_rx_gain_db == gains[1] and self.link.wants_more_gain:
+            doubts.append(
+                f"at the calibration's RX gain of {gains[1]:g} dB, the converter's noise costs accuracy. "
+                "Calibrate again with the arrays further apart, or at a higher radio.rx_gain"
+            )
+        return doubts
 
     def direct_link(self, frontend: Frontend, sitting: int) -> Link:
         """A link with no devices. Each `sitting` at a capture meets new noise."""

@@ -125,6 +125,8 @@ def test_a_run_takes_its_calibrations_gain_or_warns(allowed, tmp_path):
     other = run_on(changed(bench, radio__rx_gain=50), tmp_path, calibration=tmp_path / "c.json").summary
     assert "made at 60 dB of RX gain, not 50 dB" in other["warnings"][0]
     assert other["nmse_db"] > allowed + 10
+    low = saved(replace(calibration, rx_gain_db=30), tmp_path)
+    assert "converter's noise" in findings(changed(bench, calibration={"file": str(low)}), "warn")["gains"]
     assert "which TX and RX gain" in replace(calibration, rx_gain_db=None).unknown_gains()[0]
 
 
@@ -174,6 +176,15 @@ def test_spoilt_captures_are_taken_again_and_named(faults, cause, allowed, tmp_p
     summary = run_on(small(emulation__faults=faults), tmp_path).summary
     assert (summary["verdict"], named(summary)) == ("ok", [cause])
     assert summary["nmse_db"] < allowed
+
+
+def test_a_sweep_that_a_burst_hit_is_taken_again(tmp_path):
+    surface = {"irs__model": "irs-board", "irs__elements": [8, 8], "training__uses": 32, "emulation__pnr": 10}
+    quiet = changed("vna-opensourceris", **surface)
+    noisy = changed(quiet, emulation__faults={"burst": 0.2, "burst_db": 45.0})
+    before, after = (run_on(bench, tmp_path).summary for bench in (quiet, noisy))
+    assert (named(before), named(after)) == ([], ["interference"])
+    assert after["validation_nmse_db"] < before["validation_nmse_db"] + 4
 
 
 def test_doctor_names_bursts_and_blames_nothing_else():

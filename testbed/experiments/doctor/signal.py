@@ -15,7 +15,7 @@ from testbed.events import ignore
 from testbed.experiments.doctor.devices import check_board_supply
 from testbed.experiments.doctor.findings import Finding, checked, failed
 from testbed.rig.links import leakage, retakes
-from testbed.rig.links.wired import RadioLink
+from testbed.rig.links.wired import RadioLink, WiredLink
 from testbed.rig.preflight import Survey, clipping_error
 from testbed.rig.rack import Rack
 from testbed.signals.tracking import require_coherent
@@ -78,7 +78,7 @@ def _surveyed(opened: OpenBench) -> Iterator[Finding]:
     if math.isinf(found.snr_db):
         level = "the noise is unknown"
     level += link.levels and f", with {link.levels}"
-    if isinstance(link, RadioLink) and link.pilots is not None:
+    if link.retakes.taken:  # a detector's one number cannot show that it is spoilt
         yield from _captures(link, found)
     try:
         found.require_signal()
@@ -102,9 +102,9 @@ def _surveyed(opened: OpenBench) -> Iterator[Finding]:
     yield checked("coherence", lambda: require_coherent(found.step_deg), steadiness)
 
 
-def _captures(link: RadioLink, found: Survey) -> Iterator[Finding]:
+def _captures(link: WiredLink, found: Survey) -> Iterator[Finding]:
     counts = link.retakes
-    while counts.taken < _LEAST_CAPTURES:
+    while isinstance(link, RadioLink) and counts.taken < _LEAST_CAPTURES:  # sweeps take too long
         link.acquire(found.reference)
     for cause in counts.named:
         detail = (

@@ -29,7 +29,6 @@ REMEDIES = {
 
 _LOUD = 2.0  # times the usual noise, which a capture knows to a tenth; a weaker burst does little harm
 _DEAFENING = 10.0  # times the usual noise: if it stays that high, the run waits for a quieter band
-_OWN_NOISE = 3e-3  # of a strong signal's power: what a radio's phase noise and images do not repeat
 _SLIP = 6.0  # standard deviations, which noise reaches once in millions of captures
 _SLIP_ONCE_SEEN = 3.5  # and once in hundreds, which is worth it on a radio that does lose samples
 _LEARNING = 4  # captures, of which at least one is clean
@@ -56,6 +55,10 @@ class Retakes:
         self._usual: Real | None = None
         self._antennas: Integers | int = 0  # that were on, for each chain, when its usual noise was learnt
 
+    @property
+    def usual_noise(self) -> Real | None:
+        return self._usual
+
     def forget(self) -> None:
         """The noise has changed for a reason, such as a new gain."""
         self._usual, self._antennas = None, 0
@@ -81,7 +84,7 @@ class Retakes:
 
     def _learn(self, takes: list[Take], antennas: Integers) -> None:
         """Clipping flattens the noise, so it teaches nothing."""
-        if levels := [each.inspection.quiet for each in takes if not each.reading.clipped]:
+        if levels := [each.inspection.quiet() for each in takes if not each.reading.clipped]:
             quietest = np.min(levels, axis=0)
             known = quietest if self._usual is None else self._usual
             self._usual = np.where(antennas > self._antennas, quietest, known)
@@ -95,7 +98,7 @@ class Retakes:
     def _rise(self, inspection: Inspection) -> float:
         if self._usual is None:
             return 1.0
-        return float(np.max((inspection.noise - _OWN_NOISE * inspection.signal) / self._usual))
+        return float(np.max((inspection.noise - inspection.own) / self._usual))
 
     def _follow(self, taken: Take, antennas: Integers) -> None:
         """Down at once from a level that was learnt during a burst, and otherwise slowly."""

@@ -36,11 +36,13 @@ from testbed.signals.readings import (
     sent_pilots,
 )
 from testbed.signals.records import Setting
-from testbed.signals.spoilage import Inspector
+from testbed.signals.spoilage import Inspector, inspect_sweep
 from testbed.signals.sweeps import focused
 
 MOST_BACKOFF = 5  # beyond it, rounding to DAC counts makes the chains' pilots leak into each other
 _NOISE_POINTS = 400  # repeated, to know a sweep's noise within 5%
+_CONVERTER_NOISE = 1.5  # in counts squared, of which about half is the converter's
+_WORTHWHILE_DB = 3.0
 
 
 class WiredLink(ABC):
@@ -152,6 +154,13 @@ class RadioLink(WiredLink):
         if self.chooses_gains and low <= gain_db <= high:
             self.rx_gain_db, self.chooses_gains = gain_db, False
 
+    @property
+    def wants_more_gain(self) -> bool:
+        """Whether the converter's own noise is most of what it hears, and more RX gain could change that."""
+        noise = self.retakes.usual_noise
+        has_more = self.rx_gain_db < self.receiver.RX_GAIN_DB[1] - _WORTHWHILE_DB
+        return has_more and noise is not None and bool(noise.max() < _CONVERTER_NOISE)
+
     def take_out_leakage(self) -> None:
         self.leakage = Leakage(self.bench, self._tell)
 
@@ -243,11 +252,19 @@ class VnaLink(WiredLink):
             {"vna": partial(self._vna.configure, *band, sweep.points, sweep.bandwidth, sweep.power)}
         )
         sweeps = 2 + _NOISE_POINTS // sweep.points
-        self._noise = trace_noise(np.array([self.rack.attempt(self._read) for _ in range(sweeps)]))
+        repeats = [self._clean(partial(self.rack.attempt, self._read)).shot.raw for _ in range(sweeps)]
+        self._noise = trace_noise(np.array(repeats))
 
     def acquire(self, setting: Setting) -> tuple[Shot, Reading]:
-        shot = Shot(self._capture(setting, self._read), self._sweep.power, trace_noise=self._noise)
-        return shot, focused(self._demodulate(shot), self.focus)
+        taken = self._clean(partial(self._capture, setting, self._read))
+        return taken.shot, focused(taken.reading, self.focus)
+
+    def _clean(self, sweep: Callable[[], Complex]) -> Take:
+        def take() -> Take:
+            shot = Shot(sweep(), self._sweep.power, trace_noise=self._noise)
+            return Take(shot, self._demodulate(shot), inspect_sweep(shot.raw))
+
+        return self.retakes.clean(take, antennas=np.ones(1, dtype=np.int64))
 
     def _read(self) -> Complex:
         trace = self._vna.sweep()
