@@ -7,10 +7,14 @@ from pathlib import Path
 
 import pytest
 
+from drivers.adi import libiio_problem
+from drivers.soapy import soapy_problem
+
 SCRIPT = Path(__file__).parents[1] / ".ci" / "install-libraries"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it hides a library from Linux's loader")
+@pytest.mark.skipif(bool(libiio_problem() or soapy_problem()), reason="both libraries must be there")
 @pytest.mark.parametrize(
     ("broken", "installed"),
     [

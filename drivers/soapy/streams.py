@@ -196,7 +196,7 @@ class Recorder(Stream):
             sending = sender is not None and sender.busy
             new, flags, time_ns = self.read(samples[:, got:], 1e-4 if sending else wait_s)
             if new == TIMEOUT:
-                if time.monotonic() > deadline or not sending:
+                if time.monotonic() > deadline:  # a signal cuts a wait short
                     raise Glitch("lost samples") if got else SoapyError(f"no samples came in {wait_s:.2g} s")
                 continue
             checked(new)

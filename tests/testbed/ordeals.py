@@ -25,6 +25,14 @@ _PASSING = {
     "phase_jump": 1.0,
 }
 FAULT_KINDS = tuple(_PASSING)
+_OF_BOARDS = {kind: 0.003 for kind in _PASSING if kind.startswith(("serial", "board"))}
+# An analyser takes several exchanges for each reading, so each fails less often.
+LINK_FAULTS = {
+    "analyser-opensourceris": _OF_BOARDS | {"visa_late": 0.003, "scpi_error": 0.003},
+    "usrp-opensourceris": _OF_BOARDS
+    | dict.fromkeys(("overflow", "underflow", "late_command", "lost_datagram"), 0.03)
+    | {"soapy_drop": 0.01},
+}
 
 
 def raw_rows(path):
@@ -57,14 +65,17 @@ def kill_and_resume(bench, folder, seed):
     return undisturbed, resumed
 
 
-def run_with_faults(folder, seed, kinds=None):
-    """A run under a random mix of faults. Returns its summary, and the faults that struck."""
-    rng = np.random.default_rng(seed)
-    chances = {kind: _PASSING[kind] for kind in kinds or FAULT_KINDS if kinds or rng.random() < 0.5}
+def run_with_faults(folder, seed, kinds=None, name=None):
+    """A run under a random mix of faults. Returns its summary, and the faults that struck.
+
+    `name` is that of a bench in `LINK_FAULTS`, in place of the small one.
+    """
+    rng, passing = np.random.default_rng(seed), LINK_FAULTS.get(name, _PASSING)
+    chances = {kind: passing[kind] for kind in kinds or passing if kinds or rng.random() < 0.5}
     if not kinds and rng.random() < 0.1:
         chances["board_dies_after"] = int(rng.integers(150))
-    bench = small(timeout=100)
-    if seed % 10 == 9:
+    bench = changed(name, timeout=100) if name else small(timeout=100)
+    if seed % 10 == 9 and not name:
         bench = changed("vna-opensourceris", timeout=100, training__uses=48, training__paths=[1, 1])
         chances |= {kind: 0.005 for kind in ("visa_late", "scpi_error") if kind in chances}
     with running_emulators(bench, folder, seed) as (path, emulator):

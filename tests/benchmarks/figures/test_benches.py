@@ -56,6 +56,8 @@ def test_each_built_in_bench_validates_and_reaches_the_ideal_gain(name, tmp_path
     )
     assert validation.max() <= -15
     assert np.abs(short).max() <= 1
+    if not bench.bench.is_coherent:
+        assert column(results, "channel_uses").max() <= 96
 
 
 def test_calibration_restores_the_impaired_bench(tmp_path):

@@ -2,25 +2,32 @@
 
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pytest
 
+from testbed.bench.loading import load_bench
 from tests.testbed.benches import small
-from tests.testbed.ordeals import FAULT_KINDS, kill_and_resume, run_with_faults
+from tests.testbed.ordeals import FAULT_KINDS, LINK_FAULTS, kill_and_resume, run_with_faults
 
 
-def killed(seed):
+def killed(seed, name=None):
     with TemporaryDirectory() as folder:
-        pair = kill_and_resume(small(), Path(folder), seed)
-        return pair and [each["nmse_db"] for each in pair]
+        pair = kill_and_resume(load_bench(name) if name else small(), Path(folder), seed)
+        return pair and [shortfall(each) if name else each["nmse_db"] for each in pair]
 
 
-def faulty(seed):
+def faulty(seed, name=None):
     with TemporaryDirectory() as folder:
-        return run_with_faults(Path(folder), seed)
+        return run_with_faults(Path(folder), seed, name=name)
+
+
+def shortfall(summary):
+    return summary["ideal_gain_db"] - summary["beamforming_gain_db"]
 
 
 def in_parallel(task, count, workers):
@@ -51,3 +58,27 @@ def test_500_runs_with_faults_end_safely_and_honestly():
     )
     assert set(FAULT_KINDS) <= set(totals)
     assert len(complete) > 400
+
+
+@pytest.mark.parametrize("name", LINK_FAULTS)
+def test_20_kills_of_a_built_in_bench_lose_nothing(name):
+    undisturbed, resumed = np.array(
+        [pair for pair in in_parallel(partial(killed, name=name), 20, 1) if pair]
+    ).T
+    print(
+        f"\n{name}: {len(resumed)} resumed, {resumed.max():.2f} dB short ({undisturbed.max():.2f} undisturbed)"
+    )
+    assert len(resumed) >= 18
+    assert resumed.max() <= 1
+
+
+@pytest.mark.parametrize("name", LINK_FAULTS)
+def test_40_runs_of_a_built_in_bench_with_faults_end_safely_and_honestly(name):
+    summaries, struck = zip(*in_parallel(partial(faulty, name=name), 40, 1), strict=True)
+    totals = sum(map(Counter, struck), Counter())
+    short = [shortfall(each) for each in summaries if each["status"] == "complete"]
+    stopped = Counter(each["error"].split()[0] for each in summaries if each["status"] != "complete")
+    print(f"\n{name}: {totals.total()} faults; {len(short)} complete, {max(short):.2f} dB short; {stopped}")
+    assert set(LINK_FAULTS[name]) <= set(totals)
+    assert len(short) >= 30
+    assert max(short) <= 1
