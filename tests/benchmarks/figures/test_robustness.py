@@ -66,7 +66,7 @@ def test_20_kills_of_a_built_in_bench_lose_nothing(name):
         [pair for pair in in_parallel(partial(killed, name=name), 20, 1) if pair]
     ).T
     print(
-        f"\n{name}: {len(resumed)} resumed, {resumed.max():.2f} dB short ({undisturbed.max():.2f} undisturbed)"
+        f"\n{name}: {len(resumed)} resumed, {resumed.max():.2f} dB short ({undisturbed.max():.2f} unkilled)"
     )
     assert len(resumed) >= 18
     assert resumed.max() <= 1
