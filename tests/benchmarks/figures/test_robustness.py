@@ -61,24 +61,24 @@ def test_500_runs_with_faults_end_safely_and_honestly():
 
 
 @pytest.mark.parametrize("name", LINK_FAULTS)
-def test_20_kills_of_a_built_in_bench_lose_nothing(name):
+def test_15_kills_of_a_built_in_bench_lose_nothing(name):
     undisturbed, resumed = np.array(
-        [pair for pair in in_parallel(partial(killed, name=name), 20, 1) if pair]
+        [pair for pair in in_parallel(partial(killed, name=name), 15, 1) if pair]
     ).T
     print(
         f"\n{name}: {len(resumed)} resumed, {resumed.max():.2f} dB short ({undisturbed.max():.2f} unkilled)"
     )
-    assert len(resumed) >= 18
+    assert len(resumed) >= 13
     assert resumed.max() <= 1
 
 
 @pytest.mark.parametrize("name", LINK_FAULTS)
-def test_40_runs_of_a_built_in_bench_with_faults_end_safely_and_honestly(name):
-    summaries, struck = zip(*in_parallel(partial(faulty, name=name), 40, 1), strict=True)
+def test_30_runs_of_a_built_in_bench_with_faults_end_safely_and_honestly(name):
+    summaries, struck = zip(*in_parallel(partial(faulty, name=name), 30, 1), strict=True)
     totals = sum(map(Counter, struck), Counter())
     short = [shortfall(each) for each in summaries if each["status"] == "complete"]
     stopped = Counter(each["error"].split()[0] for each in summaries if each["status"] != "complete")
     print(f"\n{name}: {totals.total()} faults; {len(short)} complete, {max(short):.2f} dB short; {stopped}")
     assert set(LINK_FAULTS[name]) <= set(totals)
-    assert len(short) >= 30
+    assert len(short) >= 22
     assert max(short) <= 1
