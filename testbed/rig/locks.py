@@ -42,6 +42,8 @@ def device_key(address: str) -> str:
         # macOS has two names for each port.
         return str(Path(address).resolve()).replace("/dev/tty.", "/dev/cu.")
     key = address.lower().removeprefix("\\\\.\\").replace("localhost", _LOOPBACK)
+    if "driver=" in key.replace(" ", ""):  # SoapySDR's keys come in any order
+        return ",".join(sorted(filter(None, key.replace(" ", "").split(","))))
     if lan := re.fullmatch(r"tcpip\d*::(\[.*\]|[^:]+)(?:::(.*?))??(?:::(instr|socket))?", key):
         return _instrument_key(lan[1], lan[2] or "inst0", lan[3] == "socket")
     if usb := re.fullmatch(r"usb\d*::(0x[0-9a-f]+|\d+)::(0x[0-9a-f]+|\d+)::([^:]+).*", key):

@@ -48,6 +48,10 @@ def test_the_other_tables_may_be_unfinished(doctor):
     assert doctor(with_real_board(board().serve()).replace('address = "emulated"', ""), "irs")[0] == 0
 
 
+def test_a_generator_that_is_to_transmit_needs_no_frequency(doctor):
+    assert doctor(f'[generator]\naddress = "{emulate(instruments.Generator).serve()}"', "generator")[0] == 0
+
+
 def test_a_board_at_its_repl_is_named(doctor):
     code, found = doctor(
         f'[irs]\nmodel = "opensourceris"\naddress = "{board(board_at_repl=True).serve()}"', "IRS"

@@ -35,7 +35,11 @@ ABSENT = "absent"  # the address of a device that is never contacted
 
 # What makes a whole bench of a part of one.
 _SURFACE = {"model": "irs-board", "address": ABSENT, "elements": 2}
-_LINKS = ({"vna": {"model": "pna", "address": ABSENT}}, {"radio": {"model": "ad9361", "address": ABSENT}})
+_LINKS = (
+    {"vna": {"model": "pna", "address": ABSENT}},
+    {"radio": {"model": "ad9361", "address": ABSENT}},
+    {"analyser": {"address": ABSENT}},
+)
 _TUNED = ("radio", "rx_radio", "rx")  # the tables whose checks need the true carrier
 
 
