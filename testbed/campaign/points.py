@@ -19,7 +19,7 @@ from testbed.bench.sections import EMULATED
 from testbed.campaign.campaign_file import FORMAT_VERSION, MOST_POINTS, CampaignFile, Mover, beside
 from testbed.campaign.held import Held, held_patterns
 from testbed.campaign.movement import moved_scene
-from testbed.campaign.settings import checked_bench, scene_at
+from testbed.campaign.settings import checked_bench, levels_of, scene_at
 from testbed.campaign.settings import describe as describe
 from testbed.errors import InputError, quoted
 from testbed.events import Notice
@@ -261,8 +261,7 @@ def _name(position: float | str | None, bench: Bench, repeat: int, trains: bool)
     parts = (
         position and f"at_{position}",
         describe("carrier", bench.carrier),
-        bench.radio and describe("tx_gain", bench.radio.tx_gain),
-        bench.vna and describe("power", bench.vna.power),
+        *(describe(axis, level) for axis, level in levels_of(bench).items()),
         bench.training.method if trains else "patterns",
         trains and bench.training.uses and describe("uses", bench.training.uses),
         f"r{repeat}",

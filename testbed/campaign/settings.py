@@ -17,6 +17,10 @@ from testbed.errors import InputError
 from testbed.rig.devices import build_devices
 from testbed.rig.emulation import scene_of
 
+_LEVELS = {
+    "tx_gain": ("a radio that transmits", "in dB below its most"),
+    "power": ("a VNA, or a generator that transmits", "in dBm"),
+}
 _STAGES = ("training.stage1_uses", "training.stage2_patterns")
 
 
@@ -29,6 +33,14 @@ def describe(axis: str, value: Any, turntable: bool = False) -> str:
     if axis == "position":
         return f"{value:.12g}°" if turntable else f"position {value:.12g}"
     return f"{value:.12g} " + {"tx_gain": "dB", "power": "dBm", "uses": "uses"}[axis]
+
+
+def levels_of(bench: Bench) -> dict[str, float]:
+    """The transmitter's level, under the name of the axis that sweeps it. Empty if it is not ours to set."""
+    if bench.radio and bench.radio.transmit:
+        return {"tx_gain": bench.radio.tx_gain}
+    source = bench.vna or (None if bench.generator_lo_hz else bench.generator)
+    return {"power": source.power} if source else {}
 
 
 def pitch_of(bench: Bench) -> tuple[float, float]:
@@ -73,14 +85,14 @@ def _build_drivers(bench: Bench) -> None:
 
 
 def _changes(bench: Bench, values: dict[str, Any]) -> dict[str, Any]:
-    if "power" in values and not bench.vna:
-        raise InputError("sweep.power is for a VNA. A radio's level is sweep.tx_gain, in dB below its most")
-    if "tx_gain" in values and bench.vna:
-        raise InputError("sweep.tx_gain is for a radio. A VNA's level is sweep.power, in dBm")
+    levels = levels_of(bench)
+    if wrong := next((axis for axis in _LEVELS if axis in values and axis not in levels), None):
+        right = next((f"sweep.{axis}, {_LEVELS[axis][1]}" for axis in levels), "not the testbed's to set")
+        raise InputError(f"sweep.{wrong} is for {_LEVELS[wrong][0]}. This bench's level is {right}")
     keys = {
         "carrier": "carrier",
         "tx_gain": "radio.tx_gain",
-        "power": "vna.power",
+        "power": "vna.power" if bench.vna else "generator.power",
         "method": "training.method",
         "uses": "training.uses",
     }
@@ -98,12 +110,19 @@ def _retuned(bench: Bench, carrier_hz: float) -> dict[str, float]:
     """Converters' LO follows the carrier, so that the radio stays in its range and inside their filters."""
     if bench.has_phaser:  # its driver sets the board's own LO
         return {}
-    if bench.radio and bench.radio.frequency is not None and not (bench.generator and not plan_error(bench)):
+    receiver = "radio" if bench.radio else bench.link_name
+    converts = bench.generator_lo_hz is not None
+    fixed = getattr(getattr(bench, receiver), "frequency", None) is not None
+    if converts and not bench.radio and not bench.vna:
         raise InputError(
-            "sweep.carrier: the bench fixes radio.frequency, and does not say how its converters reach the "
-            "carrier. Remove that key, or write a bench file for each carrier"
+            "sweep.carrier: the bench fixes generator.frequency. Remove that key, and it follows"
         )
-    return {"generator.frequency": generator_for(bench, carrier_hz)} if bench.generator else {}
+    if fixed and not (converts and not plan_error(bench)):
+        raise InputError(
+            f"sweep.carrier: the bench fixes {receiver}.frequency, and does not say how its converters reach "
+            "the carrier. Remove that key, or write a bench file for each carrier"
+        )
+    return {"generator.frequency": generator_for(bench, carrier_hz)} if converts else {}
 
 
 def scene_at(bench: BenchFile, at_carrier: BenchFile, seed: int) -> Scene | None:

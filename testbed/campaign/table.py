@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 from testbed.campaign.points import Campaign, Point
+from testbed.campaign.settings import levels_of
 from testbed.files.outputs import drafted, write_csv
 from testbed.results.summary import Summary
 
@@ -14,6 +15,7 @@ PLOT = "summary.png"
 POLAR = "polar.png"
 READINGS = "readings.csv"
 
+_LEVEL_COLUMNS = {"tx_gain": "tx_gain_db", "power": "power_dbm"}
 _OF_ANY_RUN = ("backend", "channel_uses", "phase_error_deg")
 _RESULTS = (
     "backend",
@@ -35,8 +37,7 @@ def settings_of(point: Point) -> Summary:
     return {
         **({} if point.position is None else {"position": point.position}),
         "carrier_hz": round(bench.carrier),
-        **({"tx_gain_db": bench.radio.tx_gain} if bench.radio else {}),
-        **({"power_dbm": bench.vna.power} if bench.vna else {}),
+        **{_LEVEL_COLUMNS[axis]: level for axis, level in levels_of(bench).items()},
     }
 
 

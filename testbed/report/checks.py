@@ -47,7 +47,10 @@ def _recording(findings: Findings) -> Iterator[Check]:
         found = f"peak {decibels(peak**2):.1f} dBFS"
         found += f"; {findings.backoffs} probes backed off" if findings.backoffs else ""
         yield Check(_judged(not findings.backoffs, "warn"), "Headroom", found, "training at full pilots")
-        noise = statistics.median(record.reading.noise_counts or 0 for record in analysis.records)
+    if noises := [
+        each.reading.noise_counts for each in analysis.records if each.reading.noise_counts is not None
+    ]:
+        noise = statistics.median(noises)
         yield Check(
             _judged(noise >= _LEAST_NOISE_COUNTS, "warn"),
             "Noise at the converter",

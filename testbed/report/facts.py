@@ -121,10 +121,15 @@ def _link_rows(findings: Findings, bench: Bench) -> Rows:
         sampling = f"{radio.samples} samples at {radio.sample_rate / 1e6:g} MS/s"
         yield "Radio", f"tuned to {bench.radio_hz / 1e9:.9g} GHz, {sampling}"
         if shot := findings.shots.get(Kind.TRAINING):
-            yield "Gains", f"TX {shot.tx_gain_db:g} dB, RX {shot.rx_gain_db:g} dB"
+            yield "Gains", f"TX {shot.tx_gain_db:g} dB, " * radio.transmit + f"RX {shot.rx_gain_db:g} dB"
+    if bench.link_name == "analyser" and (analyser := bench.analyser):
+        resolution = f"{analyser.bandwidth / 1e3:g} kHz resolution bandwidth"
+        yield "Spectrum analyser", f"{analyser.mode}, {resolution}, averaged over {analyser.averages}"
+    if meter := bench.meter:
+        yield "Power meter", f"averaged over {meter.averages}"
     if generator := bench.generator:
-        role = "Converters' LO" if bench.radio or bench.vna else "Generator"
-        yield role, f"{generator.frequency / 1e9:.9g} GHz, {generator.power:g} dBm"
+        role = "Converters' LO" if bench.generator_lo_hz else "Generator"
+        yield role, f"{bench.generator_hz / 1e9:.9g} GHz, {generator.power:g} dBm"
 
 
 def _side(array: Array, chains: int, network: Network) -> str:

@@ -58,7 +58,8 @@ def levels(findings: Findings) -> Plate | None:
         peaks, floors = np.array([(each.peak, each.noise_counts) for each in readings], dtype=float).T
         _by_kind(axes, findings, power_db(peaks**2), "Peak sample (dBFS)")
         floors = power_db((floors / FULL_SCALE) ** 2)
-        axes.plot(np.arange(1, len(floors) + 1), floors, color="0.2", linewidth=0.6, label="noise, rms")
+        if np.isfinite(floors).any():  # a radio that only listens cannot tell its noise from the signal
+            axes.plot(np.arange(1, len(floors) + 1), floors, color="0.2", linewidth=0.6, label="noise, rms")
         axes.axhline(0, color="0.2", linestyle="--", linewidth=0.7)
         caption += " Right: the largest sample of each probe, below the converter's full scale (dashed)."
     legend_below(figure)
@@ -100,8 +101,8 @@ def iq(findings: Findings) -> Plate | None:
     legend_below(figure)
     return Plate(
         figure,
-        f"Raw IQ of the strongest {KINDS[kind][0]} probe: its first samples, and its spectrum. "
-        "The pilots are a comb of tones, and the bins between them hold noise.",
+        f"Raw IQ of the strongest {KINDS[kind][0]} probe: its first samples, and its spectrum."
+        + " The pilots are a comb of tones, and the bins between them hold noise." * bench.radio.transmit,
     )
 
 

@@ -114,6 +114,19 @@ def test_a_reversed_turntable_is_sent_the_opposite_angle(campaign_of):
         run_campaign(campaign_of(sweep, bench=VNA))
 
 
+def test_power_alone_measures_no_opposite_and_sweeps_the_generator(campaign_of):
+    patterns = '\n[[patterns]]\nsource = "26.57, 3.66, 1.568 m"\nto = "-24.44, -7.08, 2.435 m"'
+    sweep = f"position = [0, 20]\npower = [-10, -3]\ncarrier = 5.6e9{patterns}"
+    result = run_campaign(campaign_of(sweep, bench="analyser-opensourceris"))
+    assert [row["channel_uses"] for row in result.rows] == [1] * 4
+    rows = readings_in(result)
+    assert (column(rows, "power_dbm").tolist(), rows[0]["switched_db"]) == ([-10, -3] * 2, "")
+    weak, strong, _, turned = column(rows, "total_db")
+    assert weak == pytest.approx(strong, abs=1)  # the unit takes the generator's level out
+    assert strong > turned + 3
+    assert np.isfinite(column(rows, "predicted_db")).all()
+
+
 def test_a_peak_lies_between_uneven_steps():
     places = np.array([0, 3, 7, 8.0])
     assert peak_of(places, -((places - 4.2) ** 2)) == pytest.approx(4.2)

@@ -9,6 +9,7 @@ _ON_THE_SCENE = ["vna-opensourceris", "--direct"]
 _COMMANDS = {
     "search": ["run", *_ON_THE_SCENE, "--method", "vote", "--uses", "200"],
     "null": ["run", *_ON_THE_SCENE, "--objective", "null", "--uses", "48"],
+    "analyser": ["run", "analyser-opensourceris", "--uses", "48"],
     "three": ["measure", *_ON_THE_SCENE, "--patterns", "random:3"],
     "patterns": ["measure", *_ON_THE_SCENE, "--patterns", "random:40"],
 }

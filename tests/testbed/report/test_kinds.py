@@ -18,18 +18,21 @@ from testbed.signals.records import Kind
 from tests.testbed.report.kinds import capture_of, powers_of
 from tests.testbed.report.test_report import Page, page_of
 
+ESTIMATED = {"validation", "paths", "spectra", "patterns", "levels"}
+
 
 @pytest.mark.parametrize(
     ("kind", "said", "unsaid", "figures"),
     [
         ("search", "estimates no channel", "NMSE on", {"patterns", "levels"}),
         ("three", "3 different patterns are too few", "method", {"patterns", "levels"}),
+        ("analyser", "Generator5.53 GHz", "Phase drift", ESTIMATED | {"drift"}),
         ("script", "IRS experiment", "None", {"patterns", "levels", "trace", "drift"}),
         (
             "patterns",
             "Held-out patterns",
             "The run used",
-            {"validation", "paths", "spectra", "patterns", "levels"},
+            ESTIMATED,
         ),
     ],
 )
