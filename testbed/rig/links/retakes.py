@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from drivers.roles import Integers
 from estimators.arrays import Real
 from estimators.checks import decibels
+from estimators.pilots import PERIOD
 from testbed.errors import CheckError
 from testbed.events import Notice, Observer
 from testbed.signals.readings import Reading, Shot
@@ -31,6 +34,7 @@ _LOUD = 2.0  # times the usual noise, which a capture knows to a tenth; a weaker
 _DEAFENING = 10.0  # times the usual noise: if it stays that high, the run waits for a quieter band
 _SLIP = 6.0  # standard deviations, which noise reaches once in millions of captures
 _SLIP_ONCE_SEEN = 3.5  # and once in hundreds, which is worth it on a radio that does lose samples
+_SCATTER = 4.0  # over the root of a capture's length: three standard deviations of its noise power
 _LEARNING = 4  # captures, of which at least one is clean
 _MOST_TRIES = 16  # with growing pauses: about a second, and longer than any train of packets
 _LONGEST_PAUSE_S = 0.1
@@ -41,7 +45,11 @@ _LEAST_SHARE = 0.3  # of all that were spoilt, to name a cause: now and then one
 class Take:
     shot: Shot
     reading: Reading
-    inspection: Inspection
+    inspect: Callable[[], Inspection]
+
+    @cached_property
+    def inspection(self) -> Inspection:
+        return self.inspect()
 
 
 class Retakes:
@@ -72,6 +80,8 @@ class Retakes:
             if len(dropped) > 2:
                 time.sleep(min(1e-3 * 2 ** (len(dropped) - 3), _LONGEST_PAUSE_S))
             taken, self.taken = take(), self.taken + 1
+            if not dropped and self._is_plainly_whole(taken):
+                return taken
             cause = self._cause(taken.inspection)
             if cause is None:
                 self._follow(taken, antennas)
@@ -89,6 +99,14 @@ class Retakes:
             known = quietest if self._usual is None else self._usual
             self._usual = np.where(antennas > self._antennas, quietest, known)
             self._antennas = np.maximum(antennas, self._antennas)
+
+    def _is_plainly_whole(self, taken: Take) -> bool:
+        """Both faults raise the noise that the correlation has found anyway, which saves most inspections."""
+        reading = taken.reading
+        if self._usual is None or reading.noise_counts is None or self.spoilt[LOST_SAMPLES]:
+            return False
+        rise = reading.noise_counts**2 / self._usual[: len(reading.response)].mean()
+        return bool(1 / _LOUD < rise < 1 + _SCATTER / math.sqrt(taken.shot.raw.shape[1] - PERIOD))
 
     def _cause(self, inspection: Inspection) -> str | None:
         if inspection.slip > (_SLIP_ONCE_SEEN if LOST_SAMPLES in self.named else _SLIP):

@@ -221,8 +221,8 @@ class RadioLink(WiredLink):
         if shown and self.leakage:
             shot = replace(shot, leakage=self.leakage.response, leakage_phase_var=self.leakage.phase_var)
         reading = self._demodulate(shot)
-        self._offset = reading.offset or 0.0
-        return Take(shot, reading, self._inspector.inspect(moved_down(as_complex(raw), self._offset)))
+        self._offset = offset = reading.offset or 0.0
+        return Take(shot, reading, lambda: self._inspector.inspect(moved_down(as_complex(raw), offset)))
 
     def _start(self, radio: Radio) -> None:
         radio.tune(self.bench.radio_hz, self._radio.sample_rate, self._radio.samples)
@@ -262,7 +262,7 @@ class VnaLink(WiredLink):
     def _clean(self, sweep: Callable[[], Complex]) -> Take:
         def take() -> Take:
             shot = Shot(sweep(), self._sweep.power, trace_noise=self._noise)
-            return Take(shot, self._demodulate(shot), inspect_sweep(shot.raw))
+            return Take(shot, self._demodulate(shot), partial(inspect_sweep, shot.raw))
 
         return self.retakes.clean(take, antennas=np.ones(1, dtype=np.int64))
 
