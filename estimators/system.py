@@ -101,6 +101,10 @@ class System:
         nearest: Complex = states[np.abs(target[..., None] - states).argmin(axis=-1)]
         return nearest
 
+    def opposite(self, reflection: Complex) -> Complex:
+        """The coefficients that lie across the middle of the states from these; any shape."""
+        return self.nearest_reflection(2 * (0 if self.states is None else self.states.mean()) - reflection)
+
     def random_reflections(self, count: int, rng: np.random.Generator) -> Complex:
         """Random patterns with the whole surface on, `(count, N)`."""
         shape = (count, self.irs.size)

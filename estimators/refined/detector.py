@@ -15,6 +15,7 @@ from estimators.arrays import Complex, Real
 
 if TYPE_CHECKING:
     from estimators.refined.rows import Rows
+    from estimators.refined.terms import Features
 
 _STATIC_STEPS = 4  # from a start that is near, Gauss-Newton needs one or two
 _RETRIEVAL_STEPS = 40  # from a spectral start
@@ -31,6 +32,11 @@ class CoherentDetector:
         self.residual = rows.decorrelated(rows.switched - rows.without_static(field))
 
     @property
+    def total(self) -> Complex:
+        """The field with the static channel's."""
+        return self._rows.values - self.residual
+
+    @property
     def leverage(self) -> Real | float:
         """The share of each row's error that the static channel absorbs."""
         return 0.0 if self._rows.static is None else self._rows.static.leverage
@@ -42,6 +48,18 @@ class CoherentDetector:
     def matched(self, residual: Complex) -> Complex:
         """The adjoint of `seen`: what a matched filter for a missing field should be given."""
         return self._rows.decorrelated(residual, adjoint=True)
+
+    def shown(self, change: Complex) -> Complex:
+        """What a change of the field adds to the rows' values."""
+        return change
+
+    def slopes_of(self, features: Features) -> Complex:
+        """`seen` for each of a term's values."""
+        return self.seen(features.matrix())
+
+    def kernel_of(self, features: Features) -> Complex:
+        """The covariance of what is seen of a term."""
+        return self.seen(self.seen(features.kernel().T).conj().T).T
 
     def static_after(self, change: Complex) -> None:
         return None
@@ -109,7 +127,7 @@ class PowerDetector:
     def _in_phase(self, changes: Complex) -> Real:
         return self._rows.decorrelated((changes * self.phases.conj()).real)
 
-    def without_static(self, amplitudes: Real) -> Real:
+    def _without_static(self, amplitudes: Real) -> Real:
         """What a change of the static channel leaves of changes in the amplitudes, `(..., rows)`."""
         if not self._rows.has_static:
             return amplitudes
@@ -118,11 +136,27 @@ class PowerDetector:
 
     def seen(self, changes: Complex) -> Complex:
         """What changes of the field, `(..., rows)`, take off the residual."""
-        return self.without_static(self._in_phase(changes)).astype(np.complex128)
+        return self._without_static(self._in_phase(changes)).astype(np.complex128)
 
     def matched(self, residual: Complex) -> Complex:
         """The adjoint of `seen`: what a matched filter for a missing field should be given."""
         return self._rows.decorrelated(residual.real, adjoint=True) * self.phases
+
+    def shown(self, change: Complex) -> Complex:
+        """What a small change of the field adds to the rows' values."""
+        return (change * self.phases.conj()).real.astype(np.complex128)
+
+    def slopes_of(self, features: Features) -> Real:
+        """`seen` for the real and then the imaginary part of each of a term's values."""
+        slopes = features.matrix()
+        return self._without_static(self._in_phase(np.vstack([slopes, 1j * slopes])))
+
+    def kernel_of(self, features: Features) -> Real:
+        """The covariance of what is seen of a term, for values whose two parts each have unit variance."""
+        kernel = features.turned(self.phases.conj()).kernel().real
+        for _ in range(2):
+            kernel = self._without_static(self._rows.decorrelated(kernel)).T
+        return kernel
 
     def static_after(self, change: Complex) -> Complex:
         """The static channel that makes room for a small change of the field."""

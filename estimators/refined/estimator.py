@@ -1,4 +1,10 @@
-"""Maximum likelihood on the path model, from any probes."""
+"""Maximum likelihood on the path model, and what a real bench adds to it, from any probes.
+
+make the measurements into rows with equal noise               rows.py
+search for the paths, and learn how far to trust each row      search.py, solution.py
+add departures, diffuse scattering, coupling and drift
+    as far as the data support                                 enrichment.py
+"""
 
 from __future__ import annotations
 
@@ -8,55 +14,62 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators.arrays import Complex
 from estimators.channel import Channel
 from estimators.estimate import Estimate
 from estimators.plan import Plan
 from estimators.probes import Measurement
-from estimators.refined.geometry import TX
+from estimators.refined.assembly import drift_of, static_in, static_of, whole_channel
+from estimators.refined.enrichment import enriched
+from estimators.refined.fit import Fit
 from estimators.refined.mirror import ambiguities
 from estimators.refined.model import Model
 from estimators.refined.noise import is_uneven
 from estimators.refined.rivals import hedge
 from estimators.refined.rows import Rows, whiten
 from estimators.refined.search import Search
-from estimators.refined.solution import Solution, solve
-from estimators.refined.static import estimate_static
+from estimators.refined.solution import LEAST_FREEDOM, Solution, solve
 from estimators.refined.uncertainty import describe_paths
 from estimators.system import System
 
 BUDGET = 1400.0  # of `Fit.work`: about half a second
 
+_FEWEST_PATTERNS = 8  # among the exploring probes, for them to place a path at the surface
+_LOUD = 2.0  # times the declared noise, beyond its scatter: power that is there though no path explains it
+
 
 def estimate_refined(system: System, measurements: Sequence[Measurement], plan: Plan) -> Estimate:
-    """The paths that best explain the measurements, whichever training made them."""
+    """The channel that best explains the measurements, whichever training made them."""
     method = "adaptive" if plan.method == "adaptive" else "refined"
     rows = whiten(system, measurements, plan.noise_var)
     if not rows.informative:
         return _without_paths(system, rows, method, len(measurements))
     search, solution = _searched(rows, plan, _explored(system, measurements, plan, rows))
+    solution = enriched(system, solution, plan.paths, BUDGET / 4)
     if not solution.found:
         return _without_paths(system, rows, method, len(measurements))
 
-    hedged = hedge([solution.fit, *search.rivals(solution.fit)], rows.unit)
-    solution = Solution(rows, hedged.likeliest, hedged.doubt)
-    fit = search.filled(solution.fit)
-    static = _static(fit.rows, fit.rows.values - fit.predicted, fit.noise, fit.model.static)
-    channel = hedged.channel if hedged.doubt else fit.model.channel(rows.unit)
+    posterior = solution.posterior
+    if posterior is None:
+        solution, fit, channel = _hedged(search, solution)
+    else:
+        fit = Search(solution.fit.rows, plan.paths, 0).filled(solution.fit)
+        channel = whole_channel(system, posterior.whole, posterior.noise)
+    listed = posterior is None or solution.paths_stand_out
+    paths = describe_paths(fit.model, fit.covariance, rows.unit) if listed else []
     expected = solution if fit is solution.fit else replace(solution, fit=fit)
-    paths = describe_paths(fit.model, fit.covariance, rows.unit)
     return Estimate(
         method=method,
-        channel=replace(channel, static=static),
+        channel=channel,
         paths=tuple(sorted(paths, key=lambda path: -abs(path.gain))),
-        path_counts=fit.model.counts,
+        path_counts=fit.model.counts if listed else (0, 0),
         channel_uses=len(measurements),
-        noise_var=(fit.noise if rows.noise is None else rows.noise) * rows.unit**2,
+        noise_var=solution.noise * rows.unit**2,
         predicted_nmse_db=10 * math.log10(expected.nmse),
         fit_ratio=solution.fit_ratio,
         verdict=solution.verdict,
-        terms={"paths": 1.0},
+        terms={"paths": 1.0} if solution.forecast is None else solution.forecast.shares,
         ambiguities=ambiguities(rows),
+        drift=None if posterior is None else drift_of(posterior.whole),
     )
 
 
@@ -79,7 +92,8 @@ def _explored(system: System, measurements: Sequence[Measurement], plan: Plan, r
     Aimed probes are too sharp to steer a search: a path must be nearly right before they tell anything.
     """
     first = [each for each in measurements if each.probe.stage == 1]
-    if len(first) == len(measurements) or len({each.probe.reflection.tobytes() for each in first}) < 8:
+    patterns = {each.probe.reflection.tobytes() for each in first}
+    if len(first) == len(measurements) or len(patterns) < _FEWEST_PATTERNS:
         return None
     early = whiten(system, first, plan.noise_var)
     if not early.informative:
@@ -87,30 +101,32 @@ def _explored(system: System, measurements: Sequence[Measurement], plan: Plan, r
     return solve(early, Search(early, plan.paths, BUDGET / 2)).fit.model.scaled(early.unit / rows.unit)
 
 
-def _static(rows: Rows, values: Complex, noise: float, fitted: Complex | None = None) -> Complex | None:
-    """From what the paths leave of complex `values`; from powers it was `fitted` with the paths."""
-    if not rows.has_static:
-        return None
-    if rows.coherent:
-        return rows.unit * estimate_static(rows, values, noise)
-    entries = rows.static_alone.static if fitted is None else fitted
-    return rows.unit * entries.reshape(len(rows.beams[TX]), -1).T
+def _hedged(search: Search, solution: Solution) -> tuple[Solution, Fit, Channel]:
+    """The likeliest of the rival fits, that fit with all the paths asked for, and the rivals' mean channel."""
+    unit = solution.rows.unit
+    hedged = hedge([solution.fit, *search.rivals(solution.fit)], unit)
+    fit = search.filled(hedged.likeliest)
+    channel = replace(
+        hedged.channel if hedged.doubt else fit.model.channel(unit), static=static_of(fit, fit.noise)
+    )
+    return Solution(solution.rows, hedged.likeliest, hedged.doubt), fit, channel
 
 
 def _without_paths(system: System, rows: Rows, method: str, uses: int) -> Estimate:
     """No path stands out: either there is only noise, or there is power that no path explains."""
     declared = rows.declared
     ratio = None if declared is None else rows.power / float(declared.mean())
-    loud = ratio is not None and ratio > 2 + 4 / math.sqrt(max(rows.freedom, 1))
+    loud = ratio is not None and ratio > _LOUD * (1 + 2 / math.sqrt(max(rows.freedom, 1)))
     tx, rx, irs = (np.zeros((array.size, 0), np.complex128) for array in (system.tx, system.rx, system.irs))
     return Estimate(
         method=method,
-        channel=Channel(tx, rx, irs, _static(rows, rows.values, max(rows.power, rows.floor))),
+        channel=Channel(tx, rx, irs, static_in(rows, rows.values, max(rows.power, rows.floor))),
         paths=(),
         path_counts=(0, 0),
         channel_uses=uses,
         noise_var=(rows.power if rows.noise is None else rows.noise) * rows.unit**2,
         predicted_nmse_db=0.0,
         fit_ratio=ratio,
-        verdict="unchecked" if rows.freedom < 3 else "poor fit" if loud else "no signal",
+        verdict="unchecked" if rows.freedom < LEAST_FREEDOM else "poor fit" if loud else "no signal",
+        ambiguities=ambiguities(rows),
     )

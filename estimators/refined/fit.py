@@ -21,7 +21,7 @@ _PER_PARAMETER = 0.75  # a real parameter draws 0.5 from noise
 # Shares of the switched power, above which a residual is more than a bench's mismatch.
 _UNDERFIT_WITH_NOISE_KNOWN, _UNDERFIT = 0.01, 0.03
 ROUNDING = 1e-13  # of the switched power: a residual that is only the arithmetic's
-_SIGMAS = 3.0  # by which a residual may exceed the known noise by chance
+SIGMAS = 3.0  # by which a residual may exceed the known noise by chance
 
 # A descent gives up if this many times its next step's promise would not reach the bar...
 _PROSPECT = 8.0
@@ -55,7 +55,8 @@ class Fit:
         prior = np.vdot(model.gains, model.gains).real / rows.gain_power
         if model.order:
             prior += model.layout.precisions[: model.layout.gains.start] @ self._angles() ** 2
-        self.cost = misfit(rows, self.energy / rows.freedom) + float(prior)
+        self.prior = float(prior)
+        self.cost = misfit(rows, self.energy / rows.freedom) + self.prior
 
     def _angles(self) -> Real:
         return np.concatenate([each.ravel() for each in self.model.angles])
@@ -91,7 +92,7 @@ class Fit:
         if self.energy < ROUNDING * self.rows.power * self.rows.freedom:
             return True
         freedom = max(self.freedom, 0.5)
-        return self.energy < self.rows.floor * (freedom + _SIGMAS * math.sqrt(freedom) + 2)
+        return self.energy < self.rows.floor * (freedom + SIGMAS * math.sqrt(freedom) + 2)
 
     @property
     def underfits(self) -> bool:

@@ -12,6 +12,8 @@ from estimators.refined.rows import Rows
 
 OUTLYING = 12.0  # times its variance, which Gaussian noise exceeds in six rows of a million
 _CEILING = 20.0  # times the power of an ordinary probe
+_SAME_WEIGHTS = 0.1  # in their logarithms, within which weights give the same fit
+_FEWEST_REPEATS = 4  # which give the noise to about 2 dB
 _MOST_LEVERAGE = 0.95  # a row that the fit absorbs whole says nothing of its error
 _PROPORTION_PENALTY = 4.0  # log-likelihood by which error in proportion to the signal earns its parameter
 
@@ -97,7 +99,24 @@ def learn_variances(rows: Rows, errors: Real) -> Real:
     return chosen
 
 
+def reweighs(rows: Rows, variances: Real) -> bool:
+    """Whether these variances differ, in more than their scale, from those that the rows are weighted by."""
+    return bool(np.ptp(np.log(variances * rows.weights)) > _SAME_WEIGHTS)
+
+
 def robust_variances(rows: Rows, errors: Real) -> Real:
     """The learnt variances, with each outlier given its own error instead."""
     variances = learn_variances(rows, errors)
     return np.where(errors > outlying(rows) * variances, errors, variances)
+
+
+def repeat_noise(rows: Rows) -> float | None:
+    """The noise as the scatter among repeats of a probe shows it, whatever the model; None without enough."""
+    settings = np.vstack([rows.pattern, *rows.beams]).T
+    _, first, setting = np.unique(settings, axis=0, return_index=True, return_inverse=True)
+    if (repeats := len(rows) - len(first)) < _FEWEST_REPEATS:
+        return None
+    sums = np.zeros(len(first), np.complex128)
+    np.add.at(sums, setting, rows.values)
+    scatter = rows.values - (sums / np.bincount(setting))[setting]
+    return float(np.vdot(scatter, scatter).real / (repeats * rows.dimensions))

@@ -77,19 +77,19 @@ def propose_paths(scanner: Scanner, fit: Fit, side: int) -> list[Proposal]:
 
     unit = _unit_gains(model, side)
     fields = _fields(fit, side, angles, unit)
-    # The real and the imaginary part of each gain, since an amplitude does not treat them alike.
-    seen = fit.detector.seen(np.stack([fields, 1j * fields], axis=1).reshape(-1, len(rows)))
-    atoms = seen.view(np.float64).reshape(len(angles), 2, -1)
+    # A gain's real and imaginary part show alike in coherent rows, but not in amplitudes.
+    along = fit.detector.seen(fields)
+    across = 1j * along if rows.coherent else fit.detector.seen(1j * fields)
+    atoms = np.stack([along, across]).view(np.float64)
     overlap = atoms @ fit.jacobian.T
     shifts = overlap @ fit.inverse
-    own = atoms @ atoms.mT
-    ridge = 1e-9 * np.trace(own, axis1=1, axis2=2) + fit.variance / (_NEW_PATH_SHARE * rows.gain_power)
+    norms = np.vecdot(atoms, atoms).mean(axis=0)
+    norms = np.maximum(norms - np.vecdot(overlap, shifts).mean(axis=0), 1e-9 * norms)
     matches = atoms @ residual.view(np.float64)
-    normal = own - shifts @ overlap.mT + ridge[:, None, None] * np.eye(2)
-    parts = np.linalg.solve(normal, matches[..., None])[..., 0]
-    gains = parts[:, 0] + 1j * parts[:, 1]
-    profits = np.vecdot(parts, matches) / fit.variance - path_penalty(rows.geometry, side)
-    steps = settle - (parts[:, None] @ shifts)[:, 0]
+    parts = matches / (norms + fit.variance / (_NEW_PATH_SHARE * rows.gain_power))
+    gains = parts[0] + 1j * parts[1]
+    profits = np.sum(parts * matches, axis=0) / fit.variance - path_penalty(rows.geometry, side)
+    steps = settle - np.sum(parts[..., None] * shifts, axis=0)
     return [
         Proposal(fit, side, angles[k], gains[k] * unit, steps[k], float(profits[k]))
         for k in np.argsort(-profits)[:_PEAKS]

@@ -154,6 +154,12 @@ class Rows:
         return reach
 
     @cached_property
+    def coverage(self) -> float:
+        """The share of the surface that the patterns switch, by the spread of their variance over it."""
+        switched = self.patterns.var(axis=1) + 1e-100
+        return float(switched.mean() ** 2 / np.mean(switched**2))
+
+    @cached_property
     def gain_power(self) -> float:
         """Roughly the summed power of the path gains: the scale of their prior.
 

@@ -106,8 +106,11 @@ class Search(Growth):
         )
 
     def rivals(self, fit: Fit) -> list[Fit]:
-        """The fit with the weakest of its barely seen paths in each other place that it could take."""
-        suspects = barely_seen(fit)
+        """The fit with the weakest of its barely seen paths in each other place that it could take.
+
+        Fits to powers have no common phase, so their mean would be no channel, and they get no rivals.
+        """
+        suspects = barely_seen(fit) if fit.rows.coherent else []
         if not suspects or fit.model.rich or fit.model.order != PLANE or fit.underfits:
             return []
         side = suspects[0].side

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,62 +11,89 @@ from numpy.typing import NDArray
 
 from estimators.arrays import Real
 from estimators.estimate import Verdict
-from estimators.refined.fit import Fit, misfit
+from estimators.refined.fit import ROUNDING, SIGMAS, Fit, misfit
+from estimators.refined.forecast import Forecast
 from estimators.refined.geometry import SIDES
 from estimators.refined.model import Model
 from estimators.refined.noise import (
     error_powers,
     learn_variances,
     outlying,
+    repeat_noise,
+    reweighs,
     robust_variances,
     tempered,
     with_variances,
 )
+from estimators.refined.posterior import Posterior
 from estimators.refined.rows import Rows
 from estimators.refined.search import Search
+from estimators.refined.terms import Kind
 from estimators.refined.uncertainty import channel_energy, channel_metric
 
 Mask = NDArray[np.bool_]
 
+LEAST_FREEDOM = 3  # complex dimensions of residual, below which a fit cannot be judged
+
 _FINE = 1e-3  # log-likelihood that the last descent may leave
-_UNTRUSTED_MISFIT = 0.05  # of the switched power
-_UNTRUSTED_NMSE = 0.25
 _MOST_OUTLIERS = 0.12  # of the rows: any more are the bench's way, and no accident
+_GROSS = 10.0  # times the error that marks an outlier
+_AS_GOOD = 3.0  # ratio of typical errors, within which two fits are alike
 _AIMED = 10.0  # times the power that a probe has by chance
+_FEWEST_ROWS = 4  # of a kind, to be judged by themselves
+
+# Shares of the switched power, above which a fit is poor.
+_UNTRUSTED_MISFIT = 0.05
+_UNTRUSTED_NMSE = 0.25
+_UNRESOLVED = 0.1  # in terms that the probes were too few to measure
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best fit to a weighted copy of `rows`. `doubt` is the NMSE that rival fits add."""
+    """The best fit to a weighted copy of `rows`. `doubt` is the NMSE that rival fits add.
+
+    Where the model has grown past its paths, `fit` is that of the `posterior`.
+    """
 
     rows: Rows
     fit: Fit
     doubt: float = 0.0
+    posterior: Posterior | None = None
+    forecast: Forecast | None = None
 
     @cached_property
     def _errors(self) -> Real:
-        return error_powers(self.fit)
+        return error_powers(self.fit) if self.posterior is None else self.posterior.errors
 
     @property
     def found(self) -> bool:
-        """Whether the paths explain more than they would of pure noise."""
+        """Whether anything that the surface switches stands out of the noise."""
+        terms = set() if self.posterior is None else self.posterior.variances.keys() - {Kind.DRIFT}
+        return bool(terms) or self.paths_stand_out
+
+    @property
+    def paths_stand_out(self) -> bool:
+        """Whether the paths explain more than they would of the noise and the other terms alone."""
         fit, rows = self.fit, self.fit.rows
+        power = rows.power
+        if self.posterior is not None:
+            power = Fit(rows, replace(fit.model, gains=0 * fit.model.gains)).energy / rows.freedom
         if rows.noise is not None and fit.explained:
-            return (rows.power * rows.freedom - fit.energy) / rows.floor > fit.penalty
-        return fit.score < misfit(rows, rows.power)
+            return (power * rows.freedom - fit.energy) / rows.floor > fit.penalty
+        return fit.score < misfit(rows, power)
 
     @property
     def sets_aside(self) -> bool:
         """Whether a few rows hold most of the error, as outliers would, or paths that it took for them."""
         errors = np.abs(self.fit.residual) ** 2 / self.fit.rows.weights
-        gross = errors > 10 * outlying(self.rows) * np.median(errors)
-        return bool(errors[gross].sum() > max(errors.sum() / 2, 1e-13 * self.rows.power * len(errors)))
+        gross = errors > _GROSS * outlying(self.rows) * np.median(errors)
+        return bool(errors[gross].sum() > max(errors.sum() / 2, ROUNDING * self.rows.power * len(errors)))
 
     def betters(self, other: Solution) -> bool:
         """Whether it explains the rows that the other set aside, and the typical row as well."""
         mine, theirs = (np.abs(each.fit.residual) ** 2 / each.fit.rows.weights for each in (self, other))
-        typical = max(float(np.median(theirs)), 1e-13 * self.rows.power)
-        return bool(mine.sum() < theirs.sum() / 2 and np.median(mine) <= 3 * typical)
+        typical = max(float(np.median(theirs)), ROUNDING * self.rows.power)
+        return bool(mine.sum() < theirs.sum() / 2 and np.median(mine) <= _AS_GOOD * typical)
 
     @property
     def fit_ratio(self) -> float | None:
@@ -79,7 +106,9 @@ class Solution:
 
         Ordinary and aimed rows are judged apart, since a model can fit its own beams and miss all else.
         """
-        declared = np.zeros(len(self.rows)) if self.rows.declared is None else self.rows.declared
+        declared = self.rows.declared
+        if declared is None:
+            declared = self.rows.model_error**2 * self.rows.levels
         by_chance, own, expected, aimed = self._powers
         signal = min(by_chance, own, key=lambda powers: powers[~aimed].sum())
         ordinary = self._excess(declared, ~aimed, np.ones(len(aimed)), signal)
@@ -115,25 +144,52 @@ class Solution:
     def _excess(self, allowed: Real, kind: Mask, weights: Real, powers: Real) -> float:
         """By how much the errors of some rows are clearly more than allowed, over those rows' power."""
         chosen = kind & self._counted
-        if chosen.sum() < 4:
+        if chosen.sum() < _FEWEST_ROWS:
             return 0.0
         weights, allowed = weights[chosen], weights[chosen] * allowed[chosen]
-        excess = weights @ self._errors[chosen] - allowed.sum() - 3 * np.linalg.norm(allowed)
+        excess = weights @ self._errors[chosen] - allowed.sum() - SIGMAS * np.linalg.norm(allowed)
         return max(float(excess / (weights @ powers[chosen] + 1e-200)), 0.0)
 
     @cached_property
     def nmse(self) -> float:
         """The NMSE to expect: the noise in the parameters, and what the model leaves unexplained."""
-        spread = float(np.sum(channel_metric(self.fit.model) * self.fit.covariance))
-        return max(spread + self.doubt + (self.unexplained if self.rows.noise is not None else 0.0), 1e-30)
+        if self.forecast is None:
+            spread = float(np.sum(channel_metric(self.fit.model) * self.fit.covariance))
+        else:
+            spread = self.forecast.nmse
+        # Paths bent to fit a part of the surface are further off on the rest, and so are a rich scene's.
+        beyond = 1 / self.rows.coverage
+        return max(
+            spread * (beyond if self.fit.model.rich else 1) + self.doubt + self._left_out * beyond, 1e-30
+        )
+
+    @property
+    def _left_out(self) -> float:
+        """The share of the switched power that is the model's own error.
+
+        Where the noise is unknown, the residual is put down to it, unless the model has coupling. That is
+        only ever near the truth, and takes the blame for what repeats do not show, or else for half.
+        """
+        if self.rows.noise is not None:
+            return self.unexplained
+        if self.posterior is None or Kind.COUPLING not in self.posterior.variances:
+            return 0.0
+        noise, error = repeat_noise(self.rows), float(np.mean(self._errors))
+        return self.unexplained * (0.5 if noise is None else max(1 - noise / error, 0.0))
+
+    @property
+    def noise(self) -> float:
+        """The power of an ordinary row's error, as declared or else as found."""
+        found = self.fit.noise if self.posterior is None else self.posterior.noise
+        return found / float(np.median(self.fit.rows.weights)) if self.rows.noise is None else self.rows.noise
 
     @property
     def verdict(self) -> Verdict:
-        if self.fit.freedom < 3:
+        if self.fit.freedom < LEAST_FREEDOM:
             return "unchecked"
         if self.unexplained > _UNTRUSTED_MISFIT:
             return "unchecked" if self.rows.noise is None else "poor fit"
-        if self.nmse > _UNTRUSTED_NMSE:
+        if self.nmse > _UNTRUSTED_NMSE if self.forecast is None else self.forecast.visible > _UNRESOLVED:
             return "poor fit"
         return "unchecked" if self._few_patterns else "ok"
 
@@ -161,7 +217,7 @@ def solve(rows: Rows, search: Search, known: Model | None = None) -> Solution:
     # The first weights come from a fit that the outliers still pull, so they get no search of their own.
     for round_ in range(0 if rows.concentrated else 4):
         variances = robust_variances(rows, error_powers(fit))
-        if round_ != 1 and np.ptp(np.log(variances * fit.rows.weights)) < 0.1:
+        if round_ != 1 and not reweighs(fit.rows, variances):
             break
         fit = search.settle(with_variances(rows, variances), fit.model)
         if round_ in (1, 2):

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.arrays import Real
 from estimators.refined.fit import Fit
-from estimators.refined.geometry import SIDES, TX
+from estimators.refined.geometry import SIDES, TX, Aperture
 from estimators.refined.model import Model
 
 # A path may lie in a sidelobe if its Wald statistic is weak, or moderate and its gain far less certain...
 _WEAK, _MODERATE = 100.0, 1e4
 _LESS_CERTAIN = 3.0  # ...than that of the best path on its side, by this ratio of variances
+_TWIN = 0.25  # beamwidths at one array, within which a weaker path shares the direction of a stronger
 _CLOSEST = 2  # pairs of paths whose directions are worth exchanging
 
 
@@ -51,13 +53,36 @@ def barely_seen(fit: Fit) -> list[Standing]:
 
 def swaps(model: Model, side: int) -> Iterator[Model]:
     """The model with the end directions of two paths exchanged, for the pairs that lie closest there."""
-    end, outer = model.geometry.ends[side], model.outer(side)
-
-    def distance(pair: tuple[int, int]) -> float:
-        apart = (outer[pair[0]] - outer[pair[1]] + end.periods / 2) % end.periods - end.periods / 2
-        return float(np.linalg.norm(apart / end.beamwidths))
-
-    for first, second in sorted(itertools.combinations(range(len(outer)), 2), key=distance)[:_CLOSEST]:
+    outer = model.outer(side)
+    apart = _beamwidths_apart(model.geometry.ends[side], outer)
+    for first, second in sorted(itertools.combinations(range(len(outer)), 2), key=apart.__getitem__)[
+        :_CLOSEST
+    ]:
         angles = model.angles[side].copy()
         angles[[first, second], : outer.shape[1]] = outer[[second, first]]
         yield model.with_side(side, angles, model.gains_from(side))
+
+
+def without_twins(model: Model) -> Model:
+    """The model less each path that shares its direction at one array with a stronger path.
+
+    A search invents those to stand in for the gains of the other array's elements.
+    """
+    surface = model.geometry.surface
+    for side in SIDES:
+        end = model.geometry.ends[side]
+        apart = _beamwidths_apart(surface, model.inner(side)[:, : len(surface.axes)])
+        if end.axes:
+            apart = np.minimum(apart, _beamwidths_apart(end, model.outer(side)))
+        strengths = np.linalg.norm(model.gains_from(side), axis=1)
+        own = ~np.any((apart < _TWIN) & (strengths[:, None] < strengths), axis=1)
+        model = model.with_side(side, model.angles[side][own], model.gains_from(side)[own])
+    return model
+
+
+def _beamwidths_apart(aperture: Aperture, directions: Real) -> Real:
+    """Between each two of `(paths, axes)`."""
+    apart = (
+        directions[:, None] - directions + aperture.periods / 2
+    ) % aperture.periods - aperture.periods / 2
+    return np.asarray(np.linalg.norm(apart / aperture.beamwidths, axis=2), np.float64)

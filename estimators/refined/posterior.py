@@ -1,0 +1,147 @@
+"""The whole model linearised where it stands, and its descent by Gauss-Newton steps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from estimators.arrays import Complex, Real
+from estimators.refined.evidence import DECLARED_REPEATS, Evidence
+from estimators.refined.fit import Fit
+from estimators.refined.noise import restored_errors
+from estimators.refined.terms import Kind
+from estimators.refined.whole import Whole
+
+# Log-likelihood that a term must bring. Noise alone brings that much about once in a thousand tries.
+TERM_PENALTY = 5.0
+
+_SETTLED = 1.0  # log-likelihood that a further step must promise
+_SHARES = (1.0, 0.4, 0.1)  # of a step, tried in turn
+
+
+class Posterior:
+    """The terms' variances by the evidence, and `fit`: the paths with the terms' values integrated out.
+
+    That fit sees the terms as coloured noise, so its scores and errors allow for all they could absorb.
+    `declared` says whether the rows' noise is the bench's own account, and not only a bound.
+    """
+
+    def __init__(self, whole: Whole, declared: bool, noise: float | None = None) -> None:
+        self.whole, self.declared = whole, declared
+        rows, known = whole.absorbed, whole.fit
+        self.features = {kind: whole.features(kind, term) for kind, term in whole.terms.items()}
+        fields = (self.features[kind].field(term.values) for kind, term in whole.terms.items())
+        held = sum(fields, np.zeros(len(rows), np.complex128))
+        target = known.residual + known.detector.seen(held)
+        self._evidence = Evidence(
+            known,
+            list(self.features.values()),
+            target if rows.coherent else target.real,
+            rows.floor,
+            declared,
+        )
+        variances = [noise or known.noise, *(term.variance for term in whole.terms.values())]
+        learnt = [True, *(kind is not Kind.INCIDENCE for kind in whole.terms)]
+        self._point = self._evidence.best(np.array(variances), np.array(learnt))
+        self.noise = float(self._point.variances[0])
+        self.variances = dict(zip(whole.terms, self._point.variances[1:].tolist(), strict=True))
+        coloured = replace(rows, values=rows.values + known.detector.shown(held), colour=self._point.colour)
+        self.fit = Fit(coloured, known.model)
+
+    @cached_property
+    def score(self) -> float:
+        """As `Fit.score`, and comparable between models with other terms and rows with other weights."""
+        fit, rows = self.fit, self.fit.rows
+        priced = {kind for kind in self.variances if kind is not Kind.INCIDENCE}
+        doubt = (
+            DECLARED_REPEATS * self.declared * (math.log(self.noise / rows.floor) + rows.floor / self.noise)
+        )
+        weighting = rows.freedom * float(np.mean(np.log(rows.weights)))
+        return fit.score - fit.promise + self._point.occam + doubt - weighting + TERM_PENALTY * len(priced)
+
+    @property
+    def learnt(self) -> Whole:
+        """The model with the variances found."""
+        terms = self.whole.terms
+        return self.whole.with_terms(
+            {kind: replace(terms[kind], variance=self.variances[kind]) for kind in terms}
+        )
+
+    def worth(self, kind: Kind) -> float:
+        """The log-likelihood that would be lost without a term, were the others to stay as they are."""
+        others = np.array([True, *(each is not kind for each in self.variances)])
+        return self._evidence.at(self._point.variances * others).misfit - self._point.misfit
+
+    def values_for(self, residual: Complex) -> dict[Kind, Complex]:
+        """The terms' likeliest values, given what the paths leave of the coloured rows."""
+        pull = self.fit.detector.matched(residual) / self.noise
+        return {
+            kind: variance * self.features[kind].gathered(pull) for kind, variance in self.variances.items()
+        }
+
+    @cached_property
+    def _step(self) -> tuple[Real, Complex]:
+        """Of the paths, and the residual after it."""
+        step = self.fit.inverse @ self.fit.normal_equations[1]
+        return step, self.fit.residual - (step @ self.fit.jacobian).view(np.complex128)
+
+    def moved(self, share: float) -> Whole:
+        """The model after a share of the step to the linearisation's minimum."""
+        step, residual = self._step
+        goals = self.values_for(residual)
+        terms = {
+            kind: replace(term, values=term.values + share * (goals[kind] - term.values))
+            for kind, term in self.learnt.terms.items()
+        }
+        model, static = self.fit.stepped(share * step), self.whole.fit.model.static
+        if static is not None and self.fit.model.static is not None:
+            model = model.with_static(model.static + (1 - share) * (static - self.fit.model.static))
+        return Whole(self.whole.rows, model, terms)
+
+    @cached_property
+    def stepped(self) -> Whole | None:
+        """The model after as much of a step as lowers its cost; None once it has settled."""
+        cost, residual = self._cost(self.whole), self._step[1]
+        if cost - np.vdot(residual, residual).real / self.noise - self.fit.prior < _SETTLED:
+            return None
+        return next((trial for trial in self._trials() if self._cost(trial) < cost - _SETTLED / 2), None)
+
+    def _trials(self) -> Iterator[Whole]:
+        """Paths and terms multiply, so under little noise a good step can fail until its terms are mended."""
+        for share in _SHARES:
+            yield (trial := self.moved(share))
+            if share == 1:
+                fields = (self.features[kind].field(term.values) for kind, term in trial.terms.items())
+                left = sum(fields, self.whole.fit.detector.matched(trial.fit.residual))
+                values = self.values_for(self.fit.detector.seen(left))
+                yield trial.with_terms(
+                    {k: replace(term, values=values[k]) for k, term in trial.terms.items()}
+                )
+
+    def _cost(self, whole: Whole) -> float:
+        priors = (
+            np.vdot(term.values, term.values).real / self.variances[kind]
+            for kind, term in whole.terms.items()
+        )
+        return whole.fit.energy / self.noise + whole.fit.prior + float(sum(priors))
+
+    @cached_property
+    def errors(self) -> Real:
+        """The squared error of each row before it was weighted, with what the model absorbed put back."""
+        known = self.whole.fit
+        residual = self.fit.rows.decorrelated(self._step[1], adjoint=True)
+        return restored_errors(known.rows, residual, self._point.leverage + known.detector.leverage)
+
+
+def settled(whole: Whole, declared: bool, steps: int, noise: float | None = None) -> Posterior:
+    """Step, with the variances learnt afresh each time, until little is in reach."""
+    posterior = Posterior(whole, declared, noise)
+    for _ in range(steps):
+        if (moved := posterior.stepped) is None:
+            break
+        posterior = Posterior(moved.recentred(), declared, posterior.noise)
+    return posterior

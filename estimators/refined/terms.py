@@ -1,0 +1,147 @@
+"""What a real bench adds to its paths. Each term has Gaussian values, of a variance that the data choose."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.arrays import Complex, Real
+from estimators.estimate import TermName
+from estimators.refined.geometry import RX, SIDES, TX
+from estimators.refined.model import Model
+from estimators.refined.rows import Rows
+
+_MOST_DIFFUSE = 2**19  # entries of the cascaded channel, which diffuse scattering makes it store whole
+_DRIFT_MODES = 8  # half-periods over the run: anything quicker is phase noise, not drift
+_PROBES_FOR_A_MODE = 6
+_DRIFT_FALL = 1.5  # the power of a mode's number by which its size falls: between a random walk and a ramp
+
+
+class Kind(Enum):
+    """A kind of term, by what its values are."""
+
+    ELEMENTS = "a gain for each element"
+    TX_ANTENNAS = "a gain for each TX antenna"
+    RX_ANTENNAS = "a gain for each RX antenna"
+    DIFFUSE = "a channel for each element between each two antennas"
+    TX_DIFFUSE = "a channel from each TX antenna to each element, which the paths carry on"
+    RX_DIFFUSE = "a channel from each element to each RX antenna, which the paths feed"
+    COUPLING = "a coupling for each offset between elements, and its mirror images"
+    SKEW_COUPLING = "what the coupling of an offset differs from its mirror images by"
+    INCIDENCE = "the wavefront that falls on coupled elements"
+    DRIFT = "the logarithm of the bench's gain over time"
+
+    @property
+    def reported_as(self) -> TermName:
+        return next(name for name, kinds in FAMILIES.items() if self in kinds)
+
+
+ANTENNAS = (Kind.TX_ANTENNAS, Kind.RX_ANTENNAS)
+DIFFUSE_SIDES = (Kind.TX_DIFFUSE, Kind.RX_DIFFUSE)
+FAMILIES: dict[TermName, tuple[Kind, ...]] = {
+    "element departures": (Kind.ELEMENTS,),
+    "antenna departures": ANTENNAS,
+    "diffuse": (Kind.DIFFUSE, *DIFFUSE_SIDES),
+    "coupling": (Kind.COUPLING, Kind.SKEW_COUPLING, Kind.INCIDENCE),
+    "drift": (Kind.DRIFT,),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """`values` are independent, with this `variance`, and the term is `basis @ values` (None: as they are).
+
+    Diffuse scattering on one side has the `partner` `(antennas, N)` that the paths make of the other.
+    """
+
+    values: Complex
+    variance: float = 0.0
+    basis: NDArray[Any] | None = None
+    partner: Complex | None = None
+
+    @classmethod
+    def over(cls, basis: NDArray[Any], variance: float = 0.0) -> Term:
+        return cls(np.zeros(basis.shape[1], np.complex128), variance, basis)
+
+    @property
+    def expanded(self) -> Complex:
+        return self.values if self.basis is None else self.basis @ self.values
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The rows' slopes in a term's values: `outer[r, a] · inner[r, b]` for value `(a, b)`.
+
+    Diffuse scattering between arrays has too many values for this product to be formed.
+    """
+
+    inner: Complex
+    outer: Complex
+
+    @classmethod
+    def of(cls, slopes: Complex) -> Features:
+        return cls(slopes, np.ones((len(slopes), 1), np.complex128))
+
+    @property
+    def size(self) -> int:
+        return int(self.outer.shape[1] * self.inner.shape[1])
+
+    def turned(self, phases: Complex) -> Features:
+        return Features(self.inner, self.outer * phases[:, None])
+
+    def matrix(self) -> Complex:
+        """`(values, rows)`."""
+        return (self.outer.T[:, None] * self.inner.T).reshape(self.size, -1)
+
+    def kernel(self) -> Complex:
+        """The rows' covariance under values of unit variance, `(rows, rows)`."""
+        return (self.outer @ self.outer.conj().T) * (self.inner @ self.inner.conj().T)
+
+    def field(self, values: Complex) -> Complex:
+        """What values add to the rows."""
+        spread = self.outer @ values.reshape(self.outer.shape[1], -1)
+        return np.asarray(np.sum(spread * self.inner, axis=1), np.complex128)
+
+    def gathered(self, rows: Complex) -> Complex:
+        """The adjoint of `field`."""
+        return ((self.outer.T * rows.conj()) @ self.inner).conj().ravel()
+
+
+def departure_terms(model: Model) -> dict[Kind, Term]:
+    """The gains that single elements and antennas can have, all at zero. Their mean is the paths'."""
+    surface = model.geometry.surface.array
+    sizes = {Kind.ELEMENTS: surface.size} | {ANTENNAS[s]: model.geometry.ends[s].array.size for s in SIDES}
+    return {kind: Term(np.zeros(size, np.complex128)) for kind, size in sizes.items() if size > 1}
+
+
+def diffuse_terms(model: Model) -> dict[Kind, Term]:
+    """Between two arrays, most diffuse power takes a path on one side, and that has far fewer unknowns."""
+    antennas, elements = [end.array.size for end in model.geometry.ends], model.geometry.surface.array.size
+    if (entries := math.prod(antennas) * elements) > _MOST_DIFFUSE:
+        return {}
+    terms = {Kind.DIFFUSE: Term(np.zeros(entries, np.complex128))}
+    for side in SIDES if min(antennas) > 1 and not model.geometry.lumped else ():
+        other, gains = RX if side == TX else TX, model.gains_from(side)[model.pivot[side]]
+        partner = (model.steering[other].T * gains) @ model.fields[other] / (np.linalg.norm(gains) or 1.0)
+        terms[DIFFUSE_SIDES[side]] = Term(np.zeros(antennas[side] * elements, np.complex128), partner=partner)
+    return terms
+
+
+def drift_terms(rows: Rows) -> dict[Kind, Term]:
+    """A ramp and slow cosines, with a row for each probe and a mean of zero."""
+    times = probe_times(rows)
+    modes = np.arange(1, min(_DRIFT_MODES, len(times) // _PROBES_FOR_A_MODE) + 1)
+    if not len(modes) or not np.ptp(times):
+        return {}
+    share = (times - times.min()) / np.ptp(times)
+    basis = np.column_stack([2 * share, np.cos(np.pi * np.outer(share, modes)) / modes**_DRIFT_FALL])
+    return {Kind.DRIFT: Term.over(basis - basis.mean(axis=0))}
+
+
+def probe_times(rows: Rows) -> Real:
+    return np.arange(rows.probe[-1] + 1, dtype=np.float64) if rows.times is None else rows.times

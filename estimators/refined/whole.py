@@ -1,0 +1,176 @@
+"""The whole model: the paths, and the terms that a real bench adds to them.
+
+    y = drift · Wᴴ (diag(1 + rx) [Σ paths · diag(1 + elements)] diag(1 + tx) + diffuse + static) p
+
+with the pattern as coupling leaves it. Each term is absorbed into the rows, as a change of their beams
+or patterns or as a background, so that the paths are fitted and searched for just as without it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from estimators.arrays import Complex
+from estimators.refined.coupling import Network, offsets_of
+from estimators.refined.fit import Fit
+from estimators.refined.geometry import RX, SIDES, TX
+from estimators.refined.model import Model
+from estimators.refined.rows import Rows
+from estimators.refined.scan import find_peaks, power
+from estimators.refined.terms import ANTENNAS, DIFFUSE_SIDES, FAMILIES, Features, Kind, Term
+
+_CLEARER = 1.1  # times the present mean gain, which another direction must give
+
+
+@dataclass(frozen=True, eq=False)
+class Whole:
+    """A model and its terms, set against rows."""
+
+    rows: Rows
+    model: Model
+    terms: Mapping[Kind, Term] = field(default_factory=dict)
+
+    def with_terms(self, terms: Mapping[Kind, Term]) -> Whole:
+        return replace(self, terms={**self.terms, **terms})
+
+    def without(self, *kinds: Kind) -> Whole:
+        return replace(self, terms={kind: term for kind, term in self.terms.items() if kind not in kinds})
+
+    def recentred(self) -> Whole:
+        """The same channel, with any steady ramp of phase over an array's gains moved into the directions.
+
+        The rows cannot tell the two apart, and a descent cannot get there from a beamwidth away.
+        """
+        whole, geometry = self, self.model.geometry
+        for kind, side, aperture in (
+            *zip(ANTENNAS, SIDES, geometry.ends, strict=True),
+            (Kind.ELEMENTS, RX, geometry.surface),
+        ):
+            if kind not in self.terms:
+                continue
+            gains, model = 1 + self.terms[kind].values, whole.model
+            spectrum = power(aperture.transform(gains.conj()[:, None]))
+            shift = aperture.directions(find_peaks(spectrum, aperture.grid_shape, 1)[0][0])
+            gains = gains * np.exp(-shift @ aperture.slopes)
+            if abs(gains.mean()) > _CLEARER:
+                angles, first = (
+                    model.angles[side].copy(),
+                    model.outer(side).shape[1] * (kind is Kind.ELEMENTS),
+                )
+                angles[:, first : first + len(shift)] += shift
+                model = model.with_side(side, angles, model.gains_from(side) * gains.mean())
+                term = replace(self.terms[kind], values=gains / gains.mean() - 1)
+                whole = replace(whole.with_terms({kind: term}), model=model)
+        return whole
+
+    @cached_property
+    def element_gains(self) -> Complex:
+        return self._gains(len(self.rows.patterns), Kind.ELEMENTS)
+
+    @cached_property
+    def antenna_gains(self) -> list[Complex]:
+        return [self._gains(len(self.rows.beams[side]), ANTENNAS[side]) for side in SIDES]
+
+    def _gains(self, size: int, kind: Kind) -> Complex:
+        return 1 + (self.terms[kind].values if kind in self.terms else np.zeros(size, np.complex128))
+
+    @cached_property
+    def network(self) -> Network | None:
+        coupled = Kind.COUPLING in self.terms
+        return Network(offsets_of(self.model.geometry.surface.array), self.terms) if coupled else None
+
+    @cached_property
+    def _reflected(self) -> Complex:
+        """The patterns as coupling leaves them, `(N, patterns)`."""
+        patterns = self.rows.patterns
+        return patterns if self.network is None else self.network.reflected(patterns.T).T
+
+    @cached_property
+    def _drift(self) -> Complex:
+        if Kind.DRIFT not in self.terms:
+            return np.ones(len(self.rows), np.complex128)
+        return np.exp(self.terms[Kind.DRIFT].expanded)[self.rows.probe]
+
+    @cached_property
+    def _beams(self) -> tuple[Complex, Complex]:
+        """As drift leaves them, but not the antennas' gains."""
+        return self.rows.beams[TX], self.rows.beams[RX] * self._drift
+
+    @cached_property
+    def absorbed(self) -> Rows:
+        """The rows for which the paths alone are the whole model."""
+        if not self.terms:
+            return self.rows
+        tx, rx = (self._beams[side] * self.antenna_gains[side][:, None] for side in SIDES)
+        diffuse = [(kind, self.terms[kind]) for kind in FAMILIES["diffuse"] if kind in self.terms]
+        return replace(
+            self.rows,
+            beams=(tx, rx),
+            whitener=self.rows.whitener * self._drift,
+            patterns=self._reflected * self.element_gains[:, None],
+            background=sum((self.features(kind, term).field(term.values) for kind, term in diffuse), 0.0),
+        )
+
+    @cached_property
+    def fit(self) -> Fit:
+        """With the terms taken as known."""
+        return Fit(self.absorbed, self.model)
+
+    def features(self, kind: Kind, term: Term) -> Features:
+        """The rows' slopes in the values of a term, which need not be one of this model's yet."""
+        if kind in FAMILIES["diffuse"]:
+            scattered = self._diffuse(kind, term)
+            return Features(scattered.inner * self._reflected.T[self.rows.pattern], scattered.outer)
+        if kind is Kind.DRIFT:
+            assert term.basis is not None
+            return Features.of(self.fit.detector.total[:, None] * term.basis[self.rows.probe])
+        if kind in FAMILIES["coupling"]:
+            return Features.of(self._coupling_slopes[kind is Kind.INCIDENCE] @ term.basis)
+        if kind in ANTENNAS:
+            slopes = self._antenna_slopes(ANTENNAS.index(kind))
+        else:
+            slopes = self._responses * self._reflected.T[self.rows.pattern]
+        return Features.of(slopes - slopes.mean(axis=1, keepdims=True))  # which keeps the mean gain at one
+
+    def _diffuse(self, kind: Kind, term: Term) -> Features:
+        """Its features if every element reflected with a coefficient of one."""
+        tx, rx = self._beams
+        if term.partner is None:
+            pairs = (tx[:, None] * rx).reshape(-1, len(self.rows)).T
+            return Features(np.ones((len(self.rows), len(self.rows.patterns)), np.complex128), pairs)
+        own, other = (tx, rx) if kind is DIFFUSE_SIDES[TX] else (rx, tx)
+        return Features(other.T @ term.partner, own.T)
+
+    @cached_property
+    def _ends(self) -> list[Complex]:
+        """How each row's beams see each side's paths, `(paths, rows)`."""
+        return [self.model.steering[side] @ self.absorbed.beams[side] for side in SIDES]
+
+    @cached_property
+    def _responses(self) -> Complex:
+        """What the paths bring each row through each element, before its own gain, `(rows, N)`."""
+        pairs = self.model.gains[:, :, None] * self._ends[TX][:, None] * self._ends[RX]
+        return pairs.reshape(-1, len(self.rows)).T @ self.model.pair_fields()
+
+    def _antenna_slopes(self, side: int) -> Complex:
+        model = self.model
+        surface = (model.pair_fields() @ self.absorbed.patterns)[:, self.rows.pattern]
+        pairs = model.gains[:, :, None] * surface.reshape(*model.counts, -1)
+        by_path = np.sum((pairs if side == TX else pairs.swapaxes(0, 1)) * self._ends[1 - side], axis=1)
+        slopes: Complex = self._beams[side].T * (by_path.T @ model.steering[side])
+        return slopes
+
+    @cached_property
+    def _coupling_slopes(self) -> tuple[Complex, Complex]:
+        assert self.network is not None
+        responses = self._responses * self.element_gains
+        for kind in FAMILIES["diffuse"]:
+            if term := self.terms.get(kind):
+                scattered = self._diffuse(kind, term)
+                responses += scattered.inner * (scattered.outer @ term.values.reshape(-1, responses.shape[1]))
+        pattern = self.rows.pattern
+        return self.network.slopes(self.rows.patterns.T[pattern], self._reflected.T[pattern], responses)
