@@ -42,7 +42,7 @@ class Offsets:
     def steps(self) -> Index:
         """`(offsets, 2)`, in elements."""
         reach = np.minimum(np.array(self.surface.shape) - 1, REACHES[-1])
-        return np.indices(2 * reach + 1).reshape(2, -1).T - reach
+        return np.asarray(np.indices(2 * reach + 1).reshape(2, -1).T - reach, np.intp)
 
     @cached_property
     def _entry(self) -> Index:
@@ -60,7 +60,8 @@ class Offsets:
 
     def matrix(self, entries: Complex) -> Complex:
         by_offset, by_rim = np.split(entries, [len(self.steps)])
-        return np.append(by_offset, 0)[self._entry] + np.diag(self._rims @ by_rim)
+        matrix: Complex = np.append(by_offset, 0)[self._entry] + np.diag(self._rims @ by_rim)
+        return matrix
 
     def slopes(self, left: Complex, right: Complex) -> Complex:
         """Of `left @ matrix @ right` in each entry, for rows `(rows, N)`: a correlation, by FFT."""
@@ -129,7 +130,9 @@ def coupling_starts(model: Model) -> Iterator[dict[Kind, Term]]:
         return
     dims, curved = len(surface.axes), wavefronts[CURVED]
     is_phase = curved.basis.imag.any(axis=1)
-    spreads = np.minimum(curved.spreads, np.append(surface.periods, np.full(len(is_phase) - dims, np.inf)))
+    spreads = np.minimum(
+        curved.spreads, np.append(surface.periods, np.full(len(curved.basis) - dims, np.inf))
+    )
     bent = model.with_order(CURVED)
     even = (bent.inner(TX)[bent.pivot[TX]] + bent.inner(RX)[bent.pivot[RX]]) / (2 * spreads)
     basis = (curved.basis.T * spreads)[:, is_phase]
@@ -157,17 +160,18 @@ def _scattered(matrix: Complex, patterns: Complex, sources: Complex | float, tol
     passive surface has; where the iteration then fails, the answer is zero, and the step is refused.
     """
     own = matrix.diagonal()
-    others = (matrix - np.diag(own)).T.astype(np.complex64)
+    others: Single = (matrix - np.diag(own)).T.astype(np.complex64)
     with np.errstate(all="ignore"):
-        loaded = (patterns / (1 - own * patterns)).astype(np.complex64)
-        residual = shadow = direction = (loaded * sources).astype(np.complex64)
+        loaded: Single = (patterns / (1 - own * patterns)).astype(np.complex64)
+        shadow: Single = (loaded * sources).astype(np.complex64)
+        residual = direction = shadow
         solution, overlap = np.zeros_like(residual), _dots(shadow, residual)
         goal = tolerance * overlap.real.sum()
         for _ in range(_MOST_ITERATIONS):
-            image = direction - loaded * (direction @ others)
+            image: Single = direction - loaded * (direction @ others)
             length = _ratio(overlap, _dots(shadow, image))
-            half = residual - length * image
-            half_image = half - loaded * (half @ others)
+            half: Single = residual - length * image
+            half_image: Single = half - loaded * (half @ others)
             weight = _ratio(_dots(half_image, half), _dots(half_image, half_image))
             solution += length * direction + weight * half
             residual = half - weight * half_image

@@ -75,7 +75,7 @@ def enriched(
 
 
 def _may_lack_terms(solution: Solution, counts: tuple[int, int] | None) -> bool:
-    """Not if a few paths leave only noise, nor if many distinct ones leave only the fainter paths of a rich scene."""
+    """Not if a few paths leave only noise, nor if many leave only the fainter paths of a rich scene."""
     fit, ratio = solution.fit, solution.fit_ratio
     if fit.freedom < LEAST_FREEDOM or fit.energy < ROUNDING * fit.rows.power * fit.rows.freedom:
         return False
@@ -121,7 +121,7 @@ class _Fitter:
         return self._settled(replace(posterior.learnt, model=found.model))
 
     def _coupled(self, whole: Whole) -> Posterior:
-        """From the best of the starts, widen the coupling in steps. Other terms may only have stood in for it."""
+        """Widen the coupling in steps from the best start. Other terms may only have stood in for it."""
         whole = replace(whole.without(*set(whole.terms) - {Kind.DRIFT}), model=_strong_paths(whole.model))
         starts = coupling_starts(whole.model)
         posterior = _best(self._settled(whole.with_terms(start), _TRIAL_STEPS) for start in starts)

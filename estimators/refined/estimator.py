@@ -102,7 +102,7 @@ def _explored(system: System, measurements: Sequence[Measurement], plan: Plan, r
 
 
 def _hedged(search: Search, solution: Solution) -> tuple[Solution, Fit, Channel]:
-    """The likeliest of the rival fits, that fit with all the paths asked for, and the rivals' mean channel."""
+    """The likeliest of the rival fits, the same with all the paths asked for, and their mean channel."""
     unit = solution.rows.unit
     hedged = hedge([solution.fit, *search.rivals(solution.fit)], unit)
     fit = search.filled(hedged.likeliest)

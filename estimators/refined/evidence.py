@@ -138,7 +138,7 @@ class Point:
         """`σ² C⁻¹`, less what the paths' parameters can take."""
         root = self.colour.inverse_root
         taken = self.span.conj().T @ root
-        return root.conj().T @ root - taken.conj().T @ taken
+        return np.asarray(root.conj().T @ root - taken.conj().T @ taken)
 
     @property
     def leverage(self) -> Real:
@@ -153,7 +153,7 @@ def path_span(fit: Fit) -> Matrix:
     slopes = fit.jacobian.view(np.complex128)
     slopes = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-200)
     _, singular, span = np.linalg.svd(slopes if fit.rows.coherent else slopes.real, full_matrices=False)
-    return span[singular > _RANK * singular[0]]
+    return np.asarray(span[singular > _RANK * singular[0]])
 
 
 def score_test(fit: Fit, span: Matrix, features: Features, declared: float | None) -> tuple[float, float]:

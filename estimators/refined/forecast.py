@@ -61,7 +61,7 @@ def forecast(system: System, posterior: Posterior) -> Forecast:
         errors = errors - 1j * np.outer(
             (_switched(errors) @ turn.conj()).imag / np.vdot(turn, turn).real, field
         )
-        echo = fit.model.static @ _fresh_echoes(fresh.absorbed) if fit.rows.has_static else 0.0
+        echo = np.asarray(fit.model.static) @ replace(fresh.absorbed, has_static=system.static_path).echoes
         visible = np.sqrt(2) * (errors * np.exp(-1j * np.angle(field + echo))).real
     return Forecast(
         nmse=_power(errors) / total,
@@ -77,10 +77,6 @@ def _fresh_rows(system: System, rng: np.random.Generator) -> Rows:
     patterns = system.random_reflections(_PAIRS, rng)
     second = [replace(probe, reflection=pattern) for probe, pattern in zip(first, patterns, strict=True)]
     return rows_of(replace(system, static_path=False, coherent=True), first + second)
-
-
-def _fresh_echoes(rows: Rows) -> Complex:
-    return replace(rows, has_static=True).echoes
 
 
 def _switched(fields: Complex) -> Complex:

@@ -20,7 +20,9 @@ from estimators.refined.whole import Whole
 TERM_PENALTY = 5.0
 
 _SETTLED = 1.0  # log-likelihood that a further step must promise
-_SHARES = (1.0, 0.4, 0.1)  # of a step, tried in turn
+_SHORTER = (0.4, 0.1)  # shares of a step that failed, tried in turn
+_EXPONENTS = (Kind.DRIFT, Kind.INCIDENCE)
+_LONGEST_MOVE = 2.0  # nepers, by which one step may change such a gain
 
 
 class Posterior:
@@ -97,9 +99,10 @@ class Posterior:
             kind: replace(term, values=term.values + share * (goals[kind] - term.values))
             for kind, term in self.learnt.terms.items()
         }
-        model, static = self.fit.stepped(share * step), self.whole.fit.model.static
-        if static is not None and self.fit.model.static is not None:
-            model = model.with_static(model.static + (1 - share) * (static - self.fit.model.static))
+        model = self.fit.stepped(share * step)
+        before, after = self.whole.fit.model.static, self.fit.model.static
+        if before is not None and after is not None:
+            model = model.with_static(np.asarray(model.static) + (1 - share) * (before - after))
         return Whole(self.whole.rows, model, terms)
 
     @cached_property
@@ -112,15 +115,23 @@ class Posterior:
 
     def _trials(self) -> Iterator[Whole]:
         """Paths and terms multiply, so under little noise a good step can fail until its terms are mended."""
-        for share in _SHARES:
-            yield (trial := self.moved(share))
-            if share == 1:
-                fields = (self.features[kind].field(term.values) for kind, term in trial.terms.items())
-                left = sum(fields, self.whole.fit.detector.matched(trial.fit.residual))
-                values = self.values_for(self.fit.detector.seen(left))
-                yield trial.with_terms(
-                    {k: replace(term, values=values[k]) for k, term in trial.terms.items()}
-                )
+        reach = self._reach()
+        yield (trial := self.moved(reach))
+        if reach == 1:
+            fields = (self.features[kind].field(term.values) for kind, term in trial.terms.items())
+            left = sum(fields, self.whole.fit.detector.matched(trial.fit.residual))
+            values = self.values_for(self.fit.detector.seen(left))
+            linear = [kind for kind in values if kind not in _EXPONENTS]
+            yield trial.with_terms({kind: replace(trial.terms[kind], values=values[kind]) for kind in linear})
+        yield from (self.moved(share * reach) for share in _SHORTER)
+
+    def _reach(self) -> float:
+        """The share of the step that keeps the gains which are exponentials from running away."""
+        goals, terms = self.values_for(self._step[1]), self.whole.terms
+        moves = (replace(terms[k], values=goals[k] - terms[k].values) for k in _EXPONENTS if k in terms)
+        return _LONGEST_MOVE / max(
+            [_LONGEST_MOVE, *(float(np.abs(move.expanded.real).max()) for move in moves)]
+        )
 
     def _cost(self, whole: Whole) -> float:
         priors = (

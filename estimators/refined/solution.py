@@ -28,7 +28,7 @@ from estimators.refined.noise import (
 from estimators.refined.posterior import Posterior
 from estimators.refined.rows import Rows
 from estimators.refined.search import Search
-from estimators.refined.terms import Kind
+from estimators.refined.terms import Kind, unfollowed_drift
 from estimators.refined.uncertainty import channel_energy, channel_metric
 
 Mask = NDArray[np.bool_]
@@ -44,6 +44,7 @@ _FEWEST_ROWS = 4  # of a kind, to be judged by themselves
 
 # Shares of the switched power, above which a fit is poor.
 _UNTRUSTED_MISFIT = 0.05
+_UNTRUSTED_WANDER = 0.005  # in drift too quick to follow, 4° rms, which does not average out as noise does
 _UNTRUSTED_NMSE = 0.25
 _UNRESOLVED = 0.1  # in terms that the probes were too few to measure
 
@@ -187,7 +188,9 @@ class Solution:
     def verdict(self) -> Verdict:
         if self.fit.freedom < LEAST_FREEDOM:
             return "unchecked"
-        if self.unexplained > _UNTRUSTED_MISFIT:
+        drift = None if self.posterior is None else self.posterior.whole.terms.get(Kind.DRIFT)
+        wanders = drift is not None and unfollowed_drift(drift) > _UNTRUSTED_WANDER
+        if wanders or self.unexplained > _UNTRUSTED_MISFIT:
             return "unchecked" if self.rows.noise is None else "poor fit"
         if self.nmse > _UNTRUSTED_NMSE if self.forecast is None else self.forecast.visible > _UNRESOLVED:
             return "poor fit"

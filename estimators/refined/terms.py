@@ -143,5 +143,11 @@ def drift_terms(rows: Rows) -> dict[Kind, Term]:
     return {Kind.DRIFT: Term.over(basis - basis.mean(axis=0))}
 
 
+def unfollowed_drift(term: Term) -> float:
+    """About the power of what is too quick for the modes: a random walk has as much in their upper half."""
+    upper = slice(len(term.values) // 2 + 1, None)
+    return float(np.var(np.asarray(term.basis)[:, upper] @ term.values[upper]))
+
+
 def probe_times(rows: Rows) -> Real:
     return np.arange(rows.probe[-1] + 1, dtype=np.float64) if rows.times is None else rows.times

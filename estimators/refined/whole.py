@@ -126,10 +126,9 @@ class Whole:
             scattered = self._diffuse(kind, term)
             return Features(scattered.inner * self._reflected.T[self.rows.pattern], scattered.outer)
         if kind is Kind.DRIFT:
-            assert term.basis is not None
-            return Features.of(self.fit.detector.total[:, None] * term.basis[self.rows.probe])
+            return Features.of(self.fit.detector.total[:, None] * np.asarray(term.basis)[self.rows.probe])
         if kind in FAMILIES["coupling"]:
-            return Features.of(self._coupling_slopes[kind is Kind.INCIDENCE] @ term.basis)
+            return Features.of(self._coupling_slopes[kind is Kind.INCIDENCE] @ np.asarray(term.basis))
         if kind in ANTENNAS:
             slopes = self._antenna_slopes(ANTENNAS.index(kind))
         else:
