@@ -98,7 +98,7 @@ class Fit:
     def underfits(self) -> bool:
         """Whether the residual is too large to be put down to the bench's mismatch."""
         share = _UNDERFIT if self.rows.noise is None else _UNDERFIT_WITH_NOISE_KNOWN
-        return self.noise - self.rows.floor > share * self.rows.power
+        return self.noise - self.rows.floor - self.rows.rounding > share * self.rows.power
 
     price, wanting = property(lambda self: self.penalty), underfits  # as released
 

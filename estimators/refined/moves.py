@@ -8,7 +8,8 @@ from estimators.refined.fit import Fit, path_penalty
 from estimators.refined.geometry import SIDES
 from estimators.refined.growth import SHORTLIST, Growth
 from estimators.refined.mirror import mirrored_paths
-from estimators.refined.suspects import Standing, barely_seen, standings, swaps
+from estimators.refined.starts import focused
+from estimators.refined.suspects import Standing, barely_seen, is_clustered, standings, swaps
 
 _WEAKEST = 2  # paths that a move tries to do without
 _RESEEDED = 6  # paths that are placed afresh, the weakest first, while the residual holds more
@@ -23,6 +24,7 @@ def neighbours(growth: Growth, fit: Fit, bar: float) -> Iterator[Fit]:
     yield from _without_weak_paths(growth, fit, bar)
     yield from _flattened(growth, fit, bar)
     yield from (growth.settle(fit.rows, model, bar) for model in mirrored_paths(fit))
+    yield from _refocused(growth, fit)
     yield from _exchanged(growth, fit, bar)
     yield from _overgrown(growth, fit)
     if growth.missing_paths(fit) or (fit.underfits and not fit.explained):
@@ -47,6 +49,17 @@ def _flattened(growth: Growth, fit: Fit, bar: float) -> Iterator[Fit]:
         for side in SIDES:
             if growth.has_room(flat, side):
                 yield growth.settle(fit.rows, growth.proposals(flat, side)[0].model(), bar)
+
+
+def _refocused(growth: Growth, fit: Fit) -> Iterator[Fit]:
+    """One curved path in place of a cluster.
+
+    Powers leave the sign of a path's curvature open until it is nearly right, so growth can miss it and
+    build the wavefront from plane waves instead.
+    """
+    if growth.may_bend and not fit.rows.coherent and is_clustered(fit.model):
+        for model in focused(fit):
+            yield growth.extend(growth.settle(fit.rows, model))
 
 
 def _exchanged(growth: Growth, fit: Fit, bar: float) -> Iterator[Fit]:

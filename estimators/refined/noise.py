@@ -33,13 +33,12 @@ def _tempering(rows: Rows) -> Real:
     let the strongest rows rule would fit those alone.
     """
     weights, switched = np.ones(len(rows)), rows.switched
-    rounding = rows.model_error**2 * float(np.median(rows.levels))
     # An outlier pulls the static part, and with it every row, until it has been weighted down.
     for remaining in reversed(range(4 if rows.has_static or not rows.coherent else 1)):
         powers = np.abs(switched) ** 2 / weights
         peaks = np.zeros(rows.patterns.shape[1])
         np.maximum.at(peaks, rows.pattern, powers)
-        ordinary = max(np.sort(peaks)[len(peaks) // 3], 0 if rows.coherent else rounding)
+        ordinary = max(np.sort(peaks)[len(peaks) // 3], rows.rounding)
         ceiling = _CEILING / rows.dimensions * ordinary or math.inf
         if powers.max() <= ceiling:
             return np.ones(len(rows))

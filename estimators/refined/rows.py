@@ -147,6 +147,11 @@ class Rows:
         return None if self.noise is None else self.floor + self.model_error**2 * self.levels
 
     @cached_property
+    def rounding(self) -> float:
+        """The mean error of amplitudes that their meter is known to make, by its steps or as declared."""
+        return 0.0 if self.coherent else self.model_error**2 * float(np.mean(self.levels * self.weights))
+
+    @cached_property
     def reach(self) -> Real:
         """The power of each row that paths of unit gain give by chance."""
         tx, rx, patterns = (np.vecdot(each.T, each.T).real for each in (*self.beams, self.patterns))

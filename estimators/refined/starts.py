@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+from dataclasses import replace
+
 import numpy as np
 
 from estimators.arrays import Complex, Real
@@ -10,8 +13,12 @@ from estimators.refined.geometry import CURVED, PLANE, RX, TX
 from estimators.refined.model import Model
 from estimators.refined.rows import Rows
 from estimators.refined.scan import Scanner, Spectrum, find_peaks
+from estimators.refined.uncertainty import channel_energy
 
 _ARRIVAL_PEAKS = 4  # after which the rest of the grid is as likely as a lesser peak
+_LAGS = (-2.5, -1.2, 1.2, 2.5)  # radians at the surface's edge; a mirror image leads instead
+_TURNS = 6  # phases of the gain, so that one is within 30° of the truth
+_FOCUSED = 3  # of those trials, that are worth a descent
 _LEAST_SEEN = 0.1  # of the better part of a gain, below which the other part starts at zero
 
 
@@ -49,6 +56,23 @@ def first_pairs(scanner: Scanner, arrivals: Real, count: int, lag: float = 0.0) 
         peaks = _peaks(scanner, arrivals, count, lag, echo.matched(echo.residual))
         pairs += [_beside_echo(rows, pair) for pair in peaks]
     return sorted(pairs, key=lambda pair: Fit(rows, pair).cost)[:count]
+
+
+def focused(fit: Fit) -> list[Model]:
+    """The strongest pair alone, under those curvatures and phases that best match the amplitudes."""
+    model = fit.model
+    if len(model.geometry.wavefronts) <= CURVED:
+        return []
+    i, j = model.pivot
+    angles = (model.angles[TX][[i]], model.angles[RX][[j]])
+    size = np.full((1, 1), np.sqrt(channel_energy(model)), np.complex128)
+    pair = replace(model, angles=angles, gains=size).with_order(PLANE).with_order(CURVED)
+    trials = []
+    for lag, turn in itertools.product(_LAGS, np.exp(2j * np.pi * np.arange(_TURNS) / _TURNS)):
+        bent = pair.angles[RX].copy()
+        bent[0, pair.outer(RX).shape[1] :] += lag * pair.wavefront.bowl
+        trials.append(Fit(fit.rows, pair.with_side(RX, bent, turn * size)))
+    return [each.model for each in sorted(trials, key=lambda each: each.cost)[:_FOCUSED]]
 
 
 def _peaks(scanner: Scanner, arrivals: Real, count: int, lag: float, signal: Complex | None) -> list[Model]:

@@ -10,13 +10,14 @@ import numpy as np
 
 from estimators.arrays import Real
 from estimators.refined.fit import Fit
-from estimators.refined.geometry import SIDES, TX, Aperture
+from estimators.refined.geometry import RX, SIDES, TX, Aperture
 from estimators.refined.model import Model
 
 # A path may lie in a sidelobe if its Wald statistic is weak, or moderate and its gain far less certain...
 _WEAK, _MODERATE = 100.0, 1e4
 _LESS_CERTAIN = 3.0  # ...than that of the best path on its side, by this ratio of variances
 _TWIN = 0.25  # beamwidths at one array, within which a weaker path shares the direction of a stronger
+_BESIDE = 1.5  # beamwidths, over which a curved wavefront spreads
 _CLOSEST = 2  # pairs of paths whose directions are worth exchanging
 
 
@@ -78,6 +79,19 @@ def without_twins(model: Model) -> Model:
         own = ~np.any((apart < _TWIN) & (strengths[:, None] < strengths), axis=1)
         model = model.with_side(side, model.angles[side][own], model.gains_from(side)[own])
     return model
+
+
+def is_clustered(model: Model) -> bool:
+    """Whether a pair of paths lies beside the strongest at the surface, or beside its mirror image."""
+    surface = model.geometry.surface
+    directions = (model.inner(TX)[:, None] + model.inner(RX)).reshape(model.gains.size, -1)[
+        :, : len(surface.axes)
+    ]
+    strongest = int(np.abs(model.gains).argmax())
+    apart = (
+        _beamwidths_apart(surface, np.vstack([directions, -directions]))[strongest].reshape(2, -1).min(axis=0)
+    )
+    return bool(np.sum(apart < _BESIDE) > 1)
 
 
 def _beamwidths_apart(aperture: Aperture, directions: Real) -> Real:
