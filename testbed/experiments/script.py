@@ -141,7 +141,7 @@ class LiveBench:
         name = load_method(method) if method else load_method(plan.method, bench_file.beside("."))
         if options.keys() & set(_BUDGET) or (method and find_method(name).own_budget):
             options = dict.fromkeys(_BUDGET) | options
-        plan = resolve_plan(self.system, replace(plan, method=name, **options))
+        plan = resolve_plan(self.system, replace(plan, method=name, **options), recorded=True)
         self._soundings += 1
         with self._undisturbed():
             analysis = sounding.sound(self._bench, plan)

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from estimators import Channel, Estimate, Path, design_beams
+from estimators import Channel, Estimate, Path, Probe
 from estimators.checks import POOR_DB as POOR_DB
-from estimators.checks import decibels, expected_gain_db, gain_db, nmse_against
+from estimators.checks import decibels, expected_gain_db, gain_db
 from testbed.capture.schema import Header
 from testbed.results.analysis import Analysis
 from testbed.results.bearings import bearings
-from testbed.results.truth import embedded_scene, has_known_scale, scene_channel
+from testbed.results.truth import Truth, truth_of
 from testbed.results.verdict import judge
 from testbed.signals.records import Kind
 
@@ -80,8 +80,7 @@ def summarise(status: str, analysis: Analysis, path: FilePath | None) -> Summary
         problems = [f"no estimate: {analysis.problem}"] if analysis.problem else []
         summary |= {"readings": _readings(analysis), "warnings": [*analysis.doubts, *problems]}
         return dict(_finite(summary))
-    scene = embedded_scene(header)
-    truth = scene_channel(header.bench.bench, scene) if header.bench and scene else None
+    truth = truth_of(header, analysis.calibration)
     summary |= {"method": estimate.method} | _gains(analysis, estimate, truth)
     if estimate.channel is not None:
         summary |= _scores(analysis, estimate, truth) | _model(analysis, estimate)
@@ -122,34 +121,26 @@ def _model(analysis: Analysis, estimate: Estimate) -> Summary:
     }
 
 
-def _scores(analysis: Analysis, estimate: Estimate, truth: Channel | None) -> Summary:
-    embedded = analysis.header.calibration is not None
-    free_scale = not has_known_scale(analysis.header) or embedded != (analysis.calibration is not None)
+def _scores(analysis: Analysis, estimate: Estimate, truth: Truth | None) -> Summary:
     validation = analysis.validation(estimate)
-    known = truth is not None and truth.irs.any()
     return {
-        "nmse_db": decibels(nmse_against(estimate, truth, free_scale=free_scale))
-        if truth and known
-        else None,
-        "validation_rms_db": validation and validation.rms_db,
+        "nmse_db": truth and truth.nmse_db(estimate),
         "validation_nmse_db": validation and validation.nmse_db,
         "validation_floor_db": validation and validation.floor_db,
+        "validation_rms_db": validation and validation.rms_db,
     }
 
 
-def _gains(analysis: Analysis, estimate: Estimate, truth: Channel | None) -> Summary:
+def _gains(analysis: Analysis, estimate: Estimate, truth: Truth | None) -> Summary:
     """What was measured under another estimate's pattern is given apart, as `measured_design`."""
     system, design, pattern = analysis.system, analysis.design, analysis.pattern
     if design is None:
         return {}
-    gains: Summary = {
-        "pattern": None if pattern is None else pattern.tolist(),
-        "predicted_gain_db": estimate.channel and expected_gain_db(system, estimate.channel, design),
-        "ideal_gain_db": truth
-        and expected_gain_db(
-            system, truth, design_beams(system, truth, analysis.header.plan.objective).probe
-        ),
-    }
+    gains: Summary = {"pattern": None if pattern is None else pattern.tolist()}
+    if estimate.channel is not None:
+        gains["predicted_gain_db"] = _predicted_gain_db(analysis, estimate, design)
+    if truth and analysis.header.plan.objective == "power":  # a null of the true channel has no useful floor
+        gains["ideal_gain_db"] = truth.ideal_gain_db(system, design)
     designed, random = analysis.measurements[Kind.DESIGNED], analysis.measurements[Kind.RANDOM]
     if not designed or not random or analysis.header.experiment != "sounding":
         return gains
@@ -158,6 +149,16 @@ def _gains(analysis: Analysis, estimate: Estimate, truth: Channel | None) -> Sum
     if design is designed[0].probe:
         return gains | {"beamforming_gain_db": measured}
     return gains | {"measured_design": {"method": analysis.header.plan.method, "gain_db": measured}}
+
+
+def _predicted_gain_db(analysis: Analysis, estimate: Estimate, design: Probe) -> float:
+    """A null is no deeper than the estimate's own error lets it be."""
+    gain = expected_gain_db(analysis.system, estimate.channel, design)
+    if analysis.header.plan.objective == "power" or estimate.predicted_nmse_db is None:
+        return gain
+    static_db = _static_db(analysis, estimate.channel)
+    switched_share = 1 if static_db is None else 1 / (1 + 10 ** (static_db / 10))
+    return decibels(10 ** (gain / 10) + switched_share * 10 ** (estimate.predicted_nmse_db / 10))
 
 
 def _static_db(analysis: Analysis, channel: Channel) -> float | None:

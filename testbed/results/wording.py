@@ -82,7 +82,9 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
             else []
         )
         notes += [f"phase held to {summary['phase_error_deg']:.2f}°"] if summary["phase_error_deg"] else []
-        rows.append(("Fit", summary["verdict"], ", ".join(notes)))
+        rows.append(
+            ("Search" if summary["path_counts"] is None else "Fit", summary["verdict"], ", ".join(notes))
+        )
     return rows
 
 
