@@ -15,6 +15,7 @@ _MOST_GAIN_ERROR_DB = 3.0  # between the designed pattern's measured and predict
 _NULL_MARGIN_DB = 10.0  # a null is as deep as the estimate's error under that one pattern, which scatters
 _LEAST_SEARCH_GAIN_DB = 0.5  # under which a search's pattern does no better than a random one
 _WEAK_SCENE_DB = -20.0  # of the gain over the surface, for which an emulated bench is set up at 0 dB
+_MOST_PATHLESS = 0.4  # of an import's power; with enough rows, scrambled elements fit as a diffuse room
 _IMPORT_ADVICE = "Check the import's --order, --states and --carrier"
 
 
@@ -36,6 +37,10 @@ def judge(analysis: Analysis, estimate: Estimate, summary: Mapping[str, Any]) ->
     verdict = check.verdict if check else estimate.verdict
     if verdict == "poor fit":
         return verdict, ["the model leaves much more unexplained than noise would, so its errors are rough"]
+    pathless = estimate.terms.get("diffuse", 0.0) + estimate.terms.get("element departures", 0.0)
+    if header.bench is None and pathless > _MOST_PATHLESS:
+        cause = f"{pathless:.0%} of the power fits no path: a diffuse room, or elements in another order"
+        return verdict, [f"{cause}. {_IMPORT_ADVICE}"]
     return verdict, []
 
 
