@@ -152,13 +152,16 @@ def _gains(analysis: Analysis, estimate: Estimate, truth: Truth | None) -> Summa
 
 
 def _predicted_gain_db(analysis: Analysis, estimate: Estimate, design: Probe) -> float:
-    """A null is no deeper than the estimate's own error lets it be."""
+    """A null is no deeper than the estimate's own error, and the noise that it is measured in, let it be."""
     gain = expected_gain_db(analysis.system, estimate.channel, design)
     if analysis.header.plan.objective == "power" or estimate.predicted_nmse_db is None:
         return gain
     static_db = _static_db(analysis, estimate.channel)
     switched_share = 1 if static_db is None else 1 / (1 + 10 ** (static_db / 10))
-    return decibels(10 ** (gain / 10) + switched_share * 10 ** (estimate.predicted_nmse_db / 10))
+    validation = analysis.validation(estimate)
+    limits_db = [estimate.predicted_nmse_db, validation and validation.floor_db]
+    floor = sum(10 ** (each / 10) for each in limits_db if isinstance(each, float))
+    return decibels(10 ** (gain / 10) + switched_share * floor)
 
 
 def _static_db(analysis: Analysis, channel: Channel) -> float | None:

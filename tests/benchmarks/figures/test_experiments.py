@@ -40,8 +40,8 @@ def test_steering_by_the_known_positions_is_within_1_db_of_the_designed_pattern(
 def test_a_null_is_as_deep_as_predicted(tmp_path):
     results = summaries(changed(BENCH, training__objective="null"), tmp_path, 20)
     depth, predicted = column(results, "beamforming_gain_db"), column(results, "predicted_gain_db")
-    print(
-        f"\nnull: median {np.median(depth):.1f} dB, worst {depth.max():.1f}, predicted {np.median(predicted):.1f}"
-    )
+    print(f"\nnull: median {np.median(depth):.1f} dB, worst {depth.max():.1f}")
+    print(f"predicted {np.median(predicted):.1f} dB")
+    assert abs(np.median(depth - predicted)) <= 6
     assert depth.max() <= -20
     assert {each["verdict"] for each in results} == {"ok"}
