@@ -66,7 +66,12 @@ def _single_antennas(bench: Bench) -> None:
 def _sweep(bench: Bench) -> None:
     assert bench.vna is not None
     _require(bench.vna.points % 2, "vna.points must be odd, so that one point is on the carrier")
-    _require(bench.vna.span < 2 * bench.carrier, "vna.span reaches below 0 Hz")
+    megahertz = bench.carrier / 1e6
+    _require(
+        bench.vna.span < 2 * bench.carrier,
+        f"carrier is {megahertz:g} MHz, so a sweep of {bench.vna.span / 1e6:g} MHz around it reaches below "
+        + (f'0 Hz. Did you mean "{megahertz:g} GHz"?' if megahertz < 100 else "0 Hz. Narrow vna.span"),
+    )
     longest = (bench.vna.points - 1) / bench.vna.span * 1e9
     start, stop = bench.vna.gate_ns or (0, longest)
     _require(0 < stop - start <= longest, f"vna.gate_ns must be [start, stop], at most {longest:g} ns apart")

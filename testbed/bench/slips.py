@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from sims.scene import SPEED_OF_LIGHT
+from testbed.bench.parts import UNKNOWN_CARRIER_HZ
 from testbed.bench.schema import Bench
-from testbed.bench.surface_only import UNKNOWN_CARRIER_HZ
 
 _USUAL_SPACING = (
     0.08,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import Self
 
@@ -93,7 +93,11 @@ class OpenBench:
 
     def lock(self, unused: Sequence[str] = BYSTANDERS) -> Rack:
         """Keep other runs from the devices, none of which is connected yet."""
-        addresses = self.station.addresses_without(*set(unused) - {self.station.bench.link_name})
+        return self.lock_only(self.station.addresses_without(*set(unused) - {self.station.bench.link_name}))
+
+    def lock_only(self, names: Iterable[str]) -> Rack:
+        """The bench's other devices are left as they are, on or off."""
+        addresses = {name: self.station.addresses[name] for name in names}
         self.devices.push(self._connection)
         self.rack = self._connection.enter_context(
             locked_rack(self.station.bench, addresses, self.observe, self.control)

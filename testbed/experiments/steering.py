@@ -15,9 +15,9 @@ from sims.scene import SPEED_OF_LIGHT
 from testbed.bench import wiring
 from testbed.bench.directions import Direction, parse_direction
 from testbed.bench.loading import BenchFile
+from testbed.bench.parts import UNKNOWN_CARRIER_HZ, load_surface
 from testbed.bench.schema import Bench
 from testbed.bench.slips import likely_slips
-from testbed.bench.surface_only import UNKNOWN_CARRIER_HZ, load_surface
 from testbed.capture.reader import Capture, read_capture
 from testbed.control import RunControl
 from testbed.engine.open_bench import OpenBench
@@ -53,7 +53,7 @@ def steer(
 
     with OpenBench(header, observe, control) as opened:
         opened.locate(bench_file, 0)
-        rack = opened.lock(unused=[name for name in described.addresses if name not in described.board_names])
+        rack = opened.lock_only(described.board_names)
         rack.open()
         Boards(described, rack).show(states[0])
     if described.starts_emulators:

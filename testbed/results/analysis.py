@@ -192,9 +192,10 @@ def aligned(
     by_kind: dict[Kind, list[Measurement]] = {kind: [] for kind in Kind}
     for record, turn in zip(records, turns, strict=True):
         by_kind[record.kind].append(measurement_of(record.probe, record.reading, turn))
+    model_error = math.hypot(frontend.system.model_error, training.residual, training.level_residual)
     return Analysis(
         header,
-        replace(frontend.system, model_error=math.hypot(frontend.system.model_error, training.residual)),
+        replace(frontend.system, model_error=model_error),
         by_kind,
         phase_error_deg=math.degrees(training.residual),
         calibration=calibration,

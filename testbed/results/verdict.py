@@ -10,12 +10,14 @@ from estimators.checks import decibels
 from testbed.capture.schema import Header
 from testbed.results.analysis import Analysis
 from testbed.results.truth import embedded_scene
+from testbed.rig.preflight import more_signal
 
 _MOST_GAIN_ERROR_DB = 3.0  # between the designed pattern's measured and predicted gain
 _NULL_MARGIN_DB = 10.0  # a null is as deep as the estimate's error under that one pattern, which scatters
 _LEAST_SEARCH_GAIN_DB = 0.5  # under which a search's pattern does no better than a random one
 _WEAK_SCENE_DB = -20.0  # of the gain over the surface, for which an emulated bench is set up at 0 dB
-_MOST_PATHLESS = 0.4  # of an import's power; with enough rows, scrambled elements fit as a diffuse room
+# Of an import's power. A board with errors of 1 dB and 8° has half of this, and scrambled elements more.
+_MOST_PATHLESS = 0.06
 _IMPORT_ADVICE = "Check the import's --order, --states and --carrier"
 
 
@@ -39,7 +41,9 @@ def judge(analysis: Analysis, estimate: Estimate, summary: Mapping[str, Any]) ->
         return verdict, ["the model leaves much more unexplained than noise would, so its errors are rough"]
     pathless = estimate.terms.get("diffuse", 0.0) + estimate.terms.get("element departures", 0.0)
     if header.bench is None and pathless > _MOST_PATHLESS:
-        cause = f"{pathless:.0%} of the power fits no path: a diffuse room, or elements in another order"
+        cause = (
+            f"{pathless:.0%} of the power fits no path: a rough board or room, or elements in another order"
+        )
         return verdict, [f"{cause}. {_IMPORT_ADVICE}"]
     return verdict, []
 
@@ -81,12 +85,8 @@ def gain_shortfall(summary: Mapping[str, Any]) -> str | None:
 def _more_signal(header: Header) -> str:
     if header.bench is None:
         return "Measure with more signal, or average repeats"
-    bench = header.bench.bench
-    if weak := weak_scene(header):
-        return weak
-    if bench.vna:
-        return "Raise vna.power, or lower vna.bandwidth"
-    return "Raise the TX level or radio.samples" if bench.radio else "Raise the TX level, or average more"
+    advice = more_signal(header.bench.bench)
+    return weak_scene(header) or advice[0].upper() + advice[1:]
 
 
 def _better_fit(header: Header) -> str:

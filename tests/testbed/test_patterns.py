@@ -159,3 +159,13 @@ def test_a_search_gives_a_pattern_and_its_probes_a_channel(method, tmp_path, cap
     assert 3 < summary["beamforming_gain_db"] < summary["ideal_gain_db"] + 3
     assert replay(out) == summary
     assert replay(out, "refined")["measured_design"]["method"] == method
+
+
+def test_a_surface_alone_may_be_emulated_or_stand_beside_unfinished_tables(tmp_path, capsys):
+    path = tmp_path / "surface.toml"
+    for rest in ("", "[radio]\nmodel = 'pluto'\n"):
+        path.write_text(f'carrier = "5.53 GHz"\n[irs]\nmodel = "opensourceris"\naddress = "emulated"\n{rest}')
+        assert main(["steer", str(path), "--source=0,0", "--to=30,0"]) == 0
+    path.write_text('carrier = "5.53 GHz"\n')
+    assert main(["steer", str(path), "--pattern", "01"]) == 2
+    assert "no [irs] table" in capsys.readouterr().err

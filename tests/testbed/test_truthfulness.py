@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from testbed import read_capture, replay
+from testbed.bench.catalogue import built_in_text
 from testbed.cli import main
 from tests.testbed.benches import SMALL, command, json_of, run_on, small
 
@@ -103,3 +104,9 @@ def test_bash_completes_commands_options_and_benches(folder):
     assert completed("measure", "--pat") == ["--patterns"]
     assert completed("run", "vna-") == ["vna-opensourceris"]
     assert completed("run", "--bench", "ben") == ["bench.toml"]
+
+
+def test_a_carrier_in_the_wrong_unit_is_not_blamed_on_the_span(folder, capsys):
+    (folder / "vna.toml").write_text(built_in_text("vna-opensourceris").replace("5.53 GHz", "5.53 MHz"))
+    assert main(["run", "vna.toml"]) == 2
+    assert 'Did you mean "5.53 GHz"?' in capsys.readouterr().err

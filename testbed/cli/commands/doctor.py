@@ -21,9 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from testbed.bench.loading import load_bench
+    from testbed.bench.parts import load_part
     from testbed.cli.terminal.checks import print_finding
     from testbed.experiments.doctor import examine
-    from testbed.experiments.doctor.alone import load_part
 
     bench_file = load_bench(args.bench) if args.only is None else load_part(args.bench, args.only)
     report = (lambda _finding: None) if args.json else print_finding

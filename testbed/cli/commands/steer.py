@@ -65,7 +65,7 @@ def execute(args: argparse.Namespace) -> int:
 
 def _bench(args: argparse.Namespace) -> BenchFile:
     """Only a pattern that is merely printed may go by its capture's own bench."""
-    from testbed.bench.surface_only import load_surface
+    from testbed.bench.parts import load_surface
     from testbed.capture.reader import read_capture
 
     if args.bench:

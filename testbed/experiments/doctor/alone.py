@@ -2,101 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import ExitStack
 from functools import partial
-from itertools import count
-from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from drivers import DeviceError, Surface
-from drivers.irs.template import REQUEST
 from testbed.bench import wiring
-from testbed.bench.loading import BenchFile, load_bench
-from testbed.bench.schema import LINK_TABLES, Bench
-from testbed.bench.sections import EMULATED
+from testbed.bench.loading import BenchFile
+from testbed.bench.parts import ABSENT
+from testbed.bench.schema import Bench
 from testbed.control import RunControl
 from testbed.errors import InputError, fold, quoted, suggest
 from testbed.events import Event, Notice, Observer
 from testbed.experiments.doctor.devices import check_board_supply, check_device, check_libraries
 from testbed.experiments.doctor.findings import Finding, warned
-from testbed.files import read_text
-from testbed.files.documents import check_document
-from testbed.files.lenient_toml import parse_toml
-from testbed.files.spelling import respell
-from testbed.files.text import MEGABYTE
 from testbed.rig.idle_keys import require_known_options
 from testbed.rig.rack import safe_rack
 from testbed.rig.station import open_station
-
-ABSENT = "absent"  # the address of a device that is never contacted
-
-# What makes a whole bench of a part of one.
-_SURFACE = {"model": "irs-board", "address": ABSENT, "elements": 2}
-_LINKS = (
-    {"vna": {"model": "pna", "address": ABSENT}},
-    {"radio": {"model": "ad9361", "address": ABSENT}},
-    {"analyser": {"address": ABSENT}},
-)
-_TUNED = ("radio", "rx_radio", "rx")  # the tables whose checks need the true carrier
-
-
-def load_part(name_or_path: str, only: str) -> BenchFile:
-    """As `load_bench`, but devices other than `only` may be left out or unfinished, or stay "emulated"."""
-    try:
-        return load_bench(name_or_path)
-    except InputError:
-        path = Path(name_or_path).expanduser()
-        if not path.is_file():
-            raise
-    source = str(path.resolve())
-    values = parse_toml(read_text(path, MEGABYTE), source)
-    try:
-        values = _without_emulators(respell(values, Bench), count())
-    except (InputError, RecursionError):
-        return load_bench(name_or_path)  # for its words
-    try:
-        return _completed(values, source)
-    except InputError:  # another device's table may be unfinished
-        own = {"limits", *(table for table in values if fold(table) == fold(only).rstrip("0123456789"))}
-        kept = {key: value for key, value in values.items() if key in own or not isinstance(value, dict)}
-        if len(own) == 1 or own & set(_TUNED):
-            raise
-        return _completed(kept, source)
-
-
-def _completed(values: dict[str, Any], source: str) -> BenchFile:
-    import tomlkit
-
-    values = {"irs": _SURFACE} | ({} if values.keys() & set(_TUNED) else {"carrier": 1e9}) | values
-    errors = []
-    for link in [{}] if values.keys() & set(LINK_TABLES) else [*_LINKS, {}]:
-        try:
-            check_document(values | link, Bench, source)
-            return BenchFile(tomlkit.dumps(values | link), source)
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
-
-
-def _without_emulators(table: dict[str, Any], numbers: Iterator[int]) -> dict[str, Any]:
-    def absent(address: Any) -> Any:
-        if isinstance(address, list):
-            return [absent(each) for each in address]
-        if str(address).strip().lower() != EMULATED:
-            return address
-        template = table.get("template")
-        is_http = isinstance(template, dict) and bool(
-            REQUEST.fullmatch(str(template.get("message")).encode())
-        )
-        return f"{'http://' * is_http}{ABSENT}{next(numbers)}"
-
-    return {
-        key: _without_emulators(value, numbers) if isinstance(value, dict) else value
-        for key, value in table.items()
-    } | ({"address": absent(table["address"])} if "address" in table else {})
 
 
 def devices_named(bench: Bench, name: str) -> list[str]:
