@@ -115,8 +115,7 @@ def test_a_reversed_turntable_is_sent_the_opposite_angle(campaign_of):
 
 
 def test_power_alone_measures_no_opposite_and_sweeps_the_generator(campaign_of):
-    patterns = '\n[[patterns]]\nsource = "26.57, 3.66, 1.568 m"\nto = "-24.44, -7.08, 2.435 m"'
-    sweep = f"position = [0, 20]\npower = [-10, -3]\ncarrier = 5.6e9{patterns}"
+    sweep = "position = [0, 20]\npower = [-10, -3]\ncarrier = 5.6e9\n[[patterns]]"
     result = run_campaign(campaign_of(sweep, bench="analyser-opensourceris"))
     assert [row["channel_uses"] for row in result.rows] == [1] * 4
     rows = readings_in(result)
