@@ -129,6 +129,7 @@ _SIGNALS: dict[str, Callable[[Bench], float]] = {
     "vna": _sweep_energy,
     "analyser": _analyser_energy,
     "meter": _meter_energy,
+    "link": lambda _bench: 0.0,  # a plug-in beside running emulators brings its own noise
 }
 
 
