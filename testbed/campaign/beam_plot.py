@@ -66,6 +66,7 @@ def write_polar(readings: Readings, path: Path, emulated: bool) -> None:
             axes.set(ylim=(low, high))
             name = readings.layout.axis_name.removesuffix(" (°)")
             if whole:
+                axes.set_rlabel_position(165)  # behind the surface, where there is no beam to cover
                 axes.set(title=_TITLES[part], xlabel=f"{name}; rings in dB")
             else:  # a half circle fills only the middle of its square
                 axes.set_title(_TITLES[part], y=0.86)

@@ -93,7 +93,7 @@ def stored_summaries(campaign: Campaign, observer: Observer) -> list[Summary | N
             )
         if capture and (point.calibration or not makes_its_own):
             recalibrated += capture.header.calibration != calibrations[point.calibration]
-        summaries.append(_summary(campaign, capture) if capture else None)
+        summaries.append(stored_summary(capture) | stored_readings(campaign, capture) if capture else None)
     if recalibrated:  # a campaign of several days may well be calibrated each morning
         observer(
             Notice(
@@ -103,11 +103,11 @@ def stored_summaries(campaign: Campaign, observer: Observer) -> list[Summary | N
     return summaries
 
 
-def _summary(campaign: Campaign, capture: Capture) -> Summary:
-    summary = stored_summary(capture)
-    if campaign.held and summary["status"] == "complete":
-        summary["readings"] = readings_of(campaign.held, unestimated(capture).measurements[Kind.TRAINING])
-    return summary
+def stored_readings(campaign: Campaign, capture: Capture) -> Summary:
+    """What a complete point of held patterns adds to its summary."""
+    if not campaign.held or capture.status != "complete":
+        return {}
+    return {"readings": readings_of(campaign.held, unestimated(capture).measurements[Kind.TRAINING])}
 
 
 def require_unswapped(first: Header, now: Header) -> None:

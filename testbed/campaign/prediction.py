@@ -40,7 +40,7 @@ class Prediction:
 
 @dataclass(frozen=True, eq=False)
 class _Sounded:
-    """A capture's channel: what each element adds to each RX beam, `(N, q)`, and where it was measured."""
+    """A capture's channel: what each element adds to each RX beam, `(N, q)`, in its best linear form."""
 
     responses: Complex
     carrier_hz: float | None
@@ -90,8 +90,6 @@ def _sounded(held: Held, bench: Bench) -> _Sounded | None:
     channel, header = estimate.channel, analysis.header
     if len(channel.irs) != held.states.shape[1]:
         return None
-    if analysis.design:
-        channel = channel.linearised(analysis.design.reflection)
     tx, rx = resting_beams(analysis.system)
     terms = (rx.matrix.conj().T @ channel.rx) * (channel.tx.conj().T @ tx.matrix[:, 0])
     return _Sounded(

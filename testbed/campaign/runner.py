@@ -11,7 +11,6 @@ from drivers import DeviceError
 from testbed.campaign import folder, positions
 from testbed.campaign.events import CampaignEvent, CampaignObserver, PointFinished, PointStarted
 from testbed.campaign.points import Campaign, Point, describe
-from testbed.campaign.readings import readings_of
 from testbed.campaign.results import write_results
 from testbed.campaign.table import TABLE, error_of, point_row, write_table
 from testbed.capture.reader import read_capture
@@ -25,7 +24,6 @@ from testbed.files.outputs import write_text
 from testbed.results.outcome import Outcome
 from testbed.results.summary import Summary
 from testbed.rig.station import Station, missing_libiio, open_station
-from testbed.signals.records import Kind
 
 _TUNING = ("carrier", "generator.frequency")
 
@@ -126,8 +124,8 @@ class _Sitting:
             self._move_to(point)
             outcome = self._measure(point)
             summary = outcome.summary | {"error": error_of(outcome.summary)}
-            if campaign.held and outcome.analysis:
-                summary["readings"] = readings_of(campaign.held, outcome.analysis.measurements[Kind.TRAINING])
+            if campaign.held and outcome.analysis:  # from the capture, so that a later sitting finds the same
+                summary |= folder.stored_readings(campaign, read_capture(campaign.capture_of(point)))
             with self._control.shielded():
                 self._summaries[index] = summary
                 self._rows[index] = point_row(campaign, point, summary)

@@ -25,6 +25,7 @@ from testbed.console.widgets.surface import Surface
 
 _VIEWS = ("patterns", "spectra", "result", "events")
 _LONGEST_REST_S = 10.0
+_SLOWEST_FIT_S = 3.0  # a rough channel takes longer, and then a live run shows its spectra alone
 _LIVE_SHARE = 0.05  # of a core, for the spectra of a run that may need every core
 
 
@@ -35,6 +36,7 @@ class Dashboard(Page, can_focus=True):
         super().__init__(desk, name)
         self._aside, self._view = aside, _VIEWS[0]
         self._looking_into: Timeline | None = None
+        self._slow_to_fit: Timeline | None = None
         self._next_look = 0.0
         self.add_class("dashboard", f"-{self._view}")
 
@@ -72,9 +74,13 @@ class Dashboard(Page, can_focus=True):
         training = [sample.measurement for sample in timeline.training]
         if timeline.insight.uses != len(training):
             self._looking_into = timeline
-            work = partial(updated, timeline.insight, timeline.header, training, timeline.result is None)
+            with_paths = timeline.result is None and self._slow_to_fit is not timeline
+            work = partial(updated, timeline.insight, timeline.header, training, with_paths)
             self.in_background(work, partial(self._seen, timeline, time.monotonic()))
 
     def _seen(self, timeline: Timeline, began: float, insight: Insight) -> None:
         timeline.insight, self._looking_into = insight, None
-        self._next_look = began + min((time.monotonic() - began) / _LIVE_SHARE, _LONGEST_REST_S)
+        taken_s = time.monotonic() - began
+        self._next_look = began + min(taken_s / _LIVE_SHARE, _LONGEST_REST_S)
+        if taken_s > _SLOWEST_FIT_S and timeline.step is not None:
+            self._slow_to_fit = timeline

@@ -10,6 +10,7 @@ _COMMANDS = {
     "search": ["run", *_ON_THE_SCENE, "--method", "vote", "--uses", "200"],
     "null": ["run", *_ON_THE_SCENE, "--objective", "null", "--uses", "48"],
     "analyser": ["run", "analyser-opensourceris", "--uses", "48"],
+    "vna": ["run", "vna-opensourceris", "--uses", "32"],
     "three": ["measure", *_ON_THE_SCENE, "--patterns", "random:3"],
     "patterns": ["measure", *_ON_THE_SCENE, "--patterns", "random:40"],
 }

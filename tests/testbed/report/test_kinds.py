@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 from calibration import Calibration, format_calibration
+from estimators.channel import Coupling
 from testbed.cli import main
 from testbed.report import channel_figures, signal_figures
 from testbed.report.checks import checks_of
 from testbed.report.facts import pattern_text
 from testbed.report.findings import examine
+from testbed.report.page import page as html_of
 from testbed.results.summary import summarise
 from testbed.signals.records import Kind
 from tests.testbed.report.kinds import capture_of, powers_of
@@ -27,6 +29,7 @@ ESTIMATED = {"validation", "paths", "spectra", "patterns", "levels"}
         ("search", "estimates no channel", "NMSE on", {"patterns", "levels"}),
         ("three", "3 different patterns are too few", "method", {"patterns", "levels"}),
         ("analyser", "Generator5.53 GHz", "Phase drift", ESTIMATED | {"drift"}),
+        ("vna", "Delay over the surface", "mirror", ESTIMATED | {"trace", "drift"}),
         ("script", "IRS experiment", "None", {"patterns", "levels", "trace", "drift"}),
         (
             "patterns",
@@ -93,3 +96,22 @@ def test_the_checks_agree_with_the_verdict_when_fresh_probes_overrule_the_fit(tm
     failed = {check.name: check.found for check in checks if check.outcome == "fail"}
     assert failed.keys() == {"Fit", "Fresh probes"}
     assert failed["Fit"].startswith("poor fit")
+
+
+def test_a_rough_model_names_its_terms_and_predicts_with_its_coupling(tmp_path):
+    findings = examine(capture_of("null", tmp_path), None)
+    plain = findings.analysis.estimate
+    coupling = Coupling(0.3 * np.eye(256, k=1, dtype=complex), plain.channel.irs, np.zeros(1))
+    terms = {"paths": 0.7, "diffuse": 0.2, "coupling": 0.1}
+    rough = replace(plain, channel=replace(plain.channel, coupling=coupling), terms=terms)
+    analysis = replace(findings.analysis, estimate=rough)
+    changed = replace(findings, analysis=analysis, summary=summarise("complete", analysis, None))
+    (file := tmp_path / "rough.html").write_text(html_of(changed, {}), encoding="utf-8")
+    for text in ("diffuse scattering20.0%", "coupling10.0%", "Only paths that stand out"):
+        assert text in Page(file).text
+
+    plate, random = channel_figures.validation(changed), analysis.measurements[Kind.RANDOM]
+    drawn = plate.figure.axes[1].get_lines()[0].get_xdata()
+    whole = [20 * np.log10(abs(rough.channel.predict(each.probe)[0])) for each in random]
+    assert np.ptp(drawn - whole) < 1e-6
+    assert "include the coupling" in plate.caption

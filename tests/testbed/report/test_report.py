@@ -134,9 +134,12 @@ def test_noise_alone_fails_its_checks_and_shows_no_path(tmp_path):
     assert "paths" not in page.figures
 
 
-def test_a_run_that_lost_coherence_still_shows_its_drift(tmp_path):
-    changes = {"emulation.impairments.drift_deg": 8.0, "training.reference_every": 48}
+def test_a_run_that_lost_coherence_still_shows_its_drift(tmp_path, monkeypatch):
+    changes = {"emulation.impairments.drift_deg": 4.0, "training.reference_every": 8}
     run(RunRequest(load_bench("paper-ula").changed(changes), tmp_path / "run.h5"))
+    # A walk that passes the survey goes over the real limit only by luck. This one leaves about 5°.
+    for module in ("signals.tracking", "report.checks"):
+        monkeypatch.setattr(f"testbed.{module}.MOST_PHASE_ERROR_DEG", 1.0)
     findings = examine(tmp_path / "run.h5", None)
     assert findings.analysis.estimate is None
     assert ("fail", "Coherence") in [check[:2] for check in checks_of(findings)]
