@@ -14,12 +14,14 @@ from estimators.arrays import Complex
 from estimators.checks import decibels, expected_gain_db, nmse_against
 from sims.best_pattern import linearised, mean_power, most_power
 from sims.devices.faults import Faults
+from sims.devices.spec import BenchSpec
 from sims.impairments import Impairments
 from sims.scene import Fields, Scene
 from sims.studies.direct import true_channel
 from testbed.bench import wiring
 from testbed.bench.schema import Bench
 from testbed.capture.schema import Header
+from testbed.errors import InputError
 from testbed.files.scenes import format_scene, parse_scene
 from testbed.rig.emulation import grids_of, spec_of
 from testbed.rig.frontend import Frontend
@@ -113,10 +115,9 @@ def truth_of(header: Header, calibration: Calibration | None = None) -> Truth | 
     nominal, surface = wiring.nominal_states(bench), calibration.surface if calibration else None
     believed = surface.applied() if surface else np.tile(nominal, (header.system.irs.size, 1))
     reflections, element_gains = np.tile(nominal, (len(groups), 1)), np.ones(len(groups), np.complex128)
-    if header.backend != "direct":
+    if spec := _emulated_as(header, scene):
         from sims.devices.physics.as_built import antenna_gains, built_surface  # loads the emulators
 
-        spec = spec_of(header.bench, scene, header.plan.seed)
         built = built_surface(spec)
         reflections = built.states_at(bench.carrier)
         if surface is None or (surface.elements == 1).all():
@@ -129,6 +130,16 @@ def truth_of(header: Header, calibration: Calibration | None = None) -> Truth | 
     channel = _by_control(replace(linear, irs_rx=linear.irs_rx * element_gains), groups)
     free_scale = not has_known_scale(header) or (header.calibration is None) != (calibration is None)
     return Truth(channel, fields, reflections, believed, groups, frontend, free_scale)
+
+
+def _emulated_as(header: Header, scene: Scene) -> BenchSpec | None:
+    """None where the devices count as ideal: there are none, or a plug-in stands before running emulators."""
+    if header.bench is None or header.backend == "direct":
+        return None
+    try:
+        return spec_of(header.bench, scene, header.plan.seed)
+    except InputError:
+        return None
 
 
 def embedded_scene(header: Header) -> Scene | None:
