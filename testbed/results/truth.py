@@ -19,6 +19,7 @@ from sims.impairments import Impairments
 from sims.scene import Fields, Scene
 from sims.studies.direct import true_channel
 from testbed.bench import wiring
+from testbed.bench.frequencies import range_errors
 from testbed.bench.schema import Bench
 from testbed.capture.schema import Header
 from testbed.errors import InputError
@@ -168,10 +169,14 @@ def has_known_scale(header: Header) -> bool:
         return True
     bench = header.bench.bench
     ideal = (bench.emulation.impairments, bench.emulation.faults) == (Impairments(), Faults())
-    one_oscillator = not bench.rx_radio and bench.tx.channels[0] < 2 and bench.rx.channels[0] < 2
+    one_chip = not bench.rx_radio and bench.tx.channels[0] < 2 and bench.rx.channels[0] < 2
+    # A USRP's two ends come up at a random phase, and a Phaser beyond its range is off the carrier.
+    keeps_phase = not (bench.radio and bench.radio.model == "soapy") and not range_errors(bench)
     return (
         ideal
-        and one_oscillator
+        and bench.gives_phase
+        and one_chip
+        and keeps_phase
         and not (header.calibration or bench.irs.states or wiring.is_opensourceris(bench))
     )
 

@@ -32,7 +32,7 @@ elements = [4, 3]
 pnr = "40 dB"
 """
 RADIO = BenchFile(SURFACE + '[radio]\nmodel = "pluto"\naddress = "emulated"', "radio.toml")
-VNA = BenchFile(SURFACE + '[vna]\nmodel = "pna"\naddress = "emulated"\npoints = 5', "vna.toml")
+VNA = BenchFile(SURFACE + '[vna]\nmodel = "pna"\naddress = "emulated"', "vna.toml")
 LINKS = {"radio": (RADIO, False), "vna": (VNA, False), "direct": (RADIO, True)}
 ROUGH = {"emulation__coupling": 1.0, "emulation__diffuse": 0, "emulation__element_pattern": 1}
 PATTERNS = np.random.default_rng(0).integers(2, size=(16, 12))

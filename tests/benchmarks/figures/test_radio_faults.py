@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pytest
 
+from estimators.checks import POOR_DB
 from tests.benchmarks.figures.test_benches import calibration_of, column, summaries
 from tests.testbed.benches import changed, small
 
@@ -68,7 +69,7 @@ def test_a_planted_fault_is_mended_or_named(name):
         f"\n{name} ({base}): median {np.median(errors_db):.1f} dB, worst {errors_db.max():.1f}, undisturbed "
         f"{usual_db:.1f}; {complete} complete, {named.sum()} named, {called_ok.sum()} ok"
     )
-    assert not (called_ok & ~named & (errors_db > -20)).any()
+    assert not (called_ok & ~named & (errors_db > POOR_DB)).any()
     if name in CANNOT_BE_MENDED:
         assert named.all()
     else:
