@@ -25,6 +25,7 @@ MOVED: Moves = {
     "testbed.exchange.names": "testbed.files.data.names",
     "testbed.exchange.patterns": "testbed.bench.patterns",
     "testbed.exchange.surface": "testbed.bench.surface",
+    "testbed.exchange.sweeps": ("testbed.exchange.sweep_files", "testbed.retired"),
     "testbed.execution": "testbed.retired",
     "testbed.figures_of_merit": "testbed.results.wording",
     "testbed.links.readings": "testbed.signals.readings",

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from calibration import Calibration
+from testbed.bench.surface import Surface
 from testbed.capture.reader import Capture
 from testbed.capture.schema import Header
 from testbed.engine.ending import conduct
@@ -12,7 +14,10 @@ from testbed.engine.open_bench import OpenBench
 from testbed.engine.recorder import Recorder
 from testbed.engine.starting import checked_survey
 from testbed.events import Observer
+from testbed.exchange.sweep_files import paired_table
 from testbed.experiments.sounding import sound
+from testbed.files.data.choices import Choices
+from testbed.files.data.fields import Field, Note
 from testbed.results.analysis import Analysis, embedded_calibration
 from testbed.results.outcome import Outcome
 from testbed.rig.frontend import Frontend
@@ -50,3 +55,9 @@ def sequence(
     bench = OpenBench(header, observer, None)
     bench.recording, bench.frontend, bench.calibration = recorder, frontend, calibration
     return sound(bench, header.plan)
+
+
+def pair_with_patterns(
+    folder: Path, files: Sequence[Path], surface: Surface, choices: Choices, note: Note
+) -> tuple[Field, list[Path]]:
+    return paired_table(folder, files, surface, choices, note)[1:]

@@ -135,7 +135,11 @@ def _surface(bench: Bench) -> None:
     _require(not (irs.spacing and irs.pitch), "irs: give spacing or pitch, not both")
     if irs.model == "opensourceris":
         whole = (16 * irs.tiles[0], 16 * irs.tiles[1])
-        _require(bench.irs_shape == whole, f"irs.elements: {boards} OpenSourceRIS boards make {list(whole)}")
+        _require(
+            bench.irs_shape == whole,
+            f"irs.elements: an OpenSourceRIS is 16×16, so this must be {list(whole)} or left out; "
+            "for another surface, do not name that model",
+        )
         _require(
             irs.phase_bits == 1 and not irs.off_state, "irs: the OpenSourceRIS has one bit and no off state"
         )

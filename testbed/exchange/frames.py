@@ -87,7 +87,9 @@ def _focus(
     what, count = "points" if band.in_hertz else "subcarriers", len(focus.weights)
     middle = "the carrier" if band.in_hertz else "the middle one"
     if np.count_nonzero(focus.weights) == 1:
-        note(f"took only {middle}, of the {count} {what}: they are too few or too noisy to show the delays")
+        cause = "they are too few or too noisy to show the delays"
+        other = "" if band.in_hertz else ". For another, or if they are antennas: --where subcarrier=N"
+        note(f"took only {middle}, of the {count} {what}: {cause}{other}")
     else:
         gain_db = -20 * np.log10(np.linalg.norm(focus.weights))
         more = "" if band.in_hertz else ". For the delays: --subcarrier-spacing"

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from testbed.errors import InputError, fold, quoted
 from testbed.files.data.fields import Column, Field, Note, listed
 from testbed.files.data.large import Numbers, mapped, sample
-from testbed.files.data.names import role_of
+from testbed.files.data.names import names_a_loss, role_of
 
 UNITS = ("dBm", "dB", "mW", "W", "magnitude")
 
 _MILLIWATTS = {"w": 1e3, "mw": 1.0, "uw": 1e-3, "nw": 1e-6}
 _MOST_DB = 200  # no receiver reads more, so a larger number is linear
+_NO_READING_DB = -900  # instruments and scripts mark a failed reading with -999 or less
 _LEAST_SPREAD_DB = 1  # of levels around 0 dB: smaller numbers of both signs are a field, not a level
 _WRITTEN = re.compile(r"(?:^|[^a-z])(db)(?:m|fs)?(?![a-z])|[^a-z]([mun]w)(?![a-z])|[ _(\[](w)[)\]]?$")
 _AMPLITUDE = re.compile(r"mag|amp|abs|\|")
@@ -36,19 +37,19 @@ def powers_of(field: Field, role: str | None, unit: str | None, note: Note, alon
     if unit is not None and unit.lower() not in map(str.lower, UNITS):
         raise InputError(f"--unit is one of {', '.join(UNITS)}, not {quoted(unit)}")
     unit = unit.lower().replace("dbm", "db") if unit else _inferred(field, role, note, alone)
+    is_loss = unit == "db" and names_a_loss(field.name) and np.nanmedian(sample(field.numbers)) > 0
+    if is_loss:
+        note(f"took {listed([field])} as a loss, so a larger value is a weaker signal")
 
     def convert(given: NDArray[Any]) -> NDArray[Any]:
         values = given.astype(np.float64)
-        if unit != "db" and (values < 0).any():
+        if unit == "db":
+            failed = np.isfinite(values) & (values < _NO_READING_DB)
+            return np.where(failed, np.nan, 10 ** ((-values if is_loss else values) / 10))
+        if (values < 0).any():
             what = "amplitude" if unit == "magnitude" else "power"
             raise field.error(f"a linear {what} cannot be negative; if it is in dB, give that as --unit")
-        return (
-            10 ** (values / 10)
-            if unit == "db"
-            else values**2
-            if unit == "magnitude"
-            else values * _MILLIWATTS[unit]
-        )
+        return values**2 if unit == "magnitude" else values * _MILLIWATTS[unit]
 
     return mapped(convert, field.numbers)
 

@@ -15,7 +15,7 @@ from testbed.exchange.frames import Frames
 from testbed.exchange.responses import PHASES, SIZES
 from testbed.exchange.selection import is_stepped, several_conditions, shown, values_of
 from testbed.files.data.fields import Field, Note, Sheet, listed
-from testbed.files.data.names import names_a_place, role_of
+from testbed.files.data.names import names_a_gain, names_a_place, role_of
 
 # Each is the variance among repeats, as a share of the variance among all rows.
 _AGREE = 0.01  # so well that not even another position matters
@@ -70,6 +70,12 @@ def check_repeats(
             warn(
                 f"{listed([split.field])} is {', '.join(shown(split.cells))}, and all rows were fitted as "
                 "one channel. If it moved an antenna or the surface, keep one position with --where"
+            )
+    for split in splits([each for each in columns if names_a_gain(each.name)]):
+        if not split.parts:
+            warn(
+                f"{listed([split.field])} is {', '.join(shown(split.cells))}, and the readings were taken as "
+                "they are. If it changed their level, correct them for it, or keep one value with --where"
             )
     # A phase that wanders between passes is drift, which is fitted, and it leaves the levels alike.
     if repeats < _FEWEST_REPEATS or min(share, _scatter(np.abs(values), patterns)[0]) < _DISAGREE:

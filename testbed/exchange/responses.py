@@ -14,18 +14,19 @@ from numpy.typing import NDArray
 
 from testbed.errors import InputError, fold
 from testbed.exchange.levels import powers_of, written_unit
-from testbed.exchange.selection import is_stepped
+from testbed.exchange.selection import is_on_a_grid, is_stepped
 from testbed.files.data.choices import Choices
 from testbed.files.data.fields import Column, Field, Note, Sheet, akin, has_few_values, listed, shape_of
 from testbed.files.data.large import Numbers, mapped, sample
-from testbed.files.data.names import meaning, names_a_place, role_of
+from testbed.files.data.names import meaning, names_a_gain, names_a_loss, names_a_place, role_of
 
 SIZES = ("db", "linear", "watts", "magnitude", "power")
 PHASES = ("degrees", "radians", "phase")
 ROLES = ("response", "real", "imag", *SIZES, *PHASES)
 
 _FORMS = "--response, or --real and --imag, or --db or --linear with --degrees or --radians, or --power"
-_NOT_RECEIVED = re.compile(r"tx|noise|floor|gen|source|atten|gain|ref|thresh")
+_NOT_RECEIVED = re.compile(r"tx|noise|floor|gen|source|atten|gain|ref|thresh|evm|std|err")
+_NO_LEVEL = re.compile(r"[(\[]([mnpu]?s|k?hz|[cm]?m|deg|rad|°c?|%)[)\]]|delay|evm|noise", re.IGNORECASE)
 _ERRATIC_DEG = 2  # from row to row: a phase under changing patterns, and not an antenna that wobbles
 
 Found = tuple[str, Field]
@@ -63,7 +64,7 @@ def find_responses(
     if is_sweep:
         phases = [each for each in phases if sample(each[1].numbers).any()]
     else:
-        phases = [each for each in phases if _is_phase(each[1], sizes, choices, note)]
+        phases = [each for each in phases if _is_phase(sheet, each[1], sizes, choices, note)]
     if phases:
         size_role, size = _only(sheet, sizes, "--db or --linear")
         role, phase = _only(sheet, phases, "--degrees or --radians")
@@ -79,7 +80,7 @@ def find_responses(
         whole = _only(sheet, [("response", each) for each in vectors or complexes], "--response")[1]
         note(f"took {listed([whole])} as the responses, since it is complex")
         return _complex(whole)
-    if levels := _levels(sizes + candidates("response"), unknown, bool(forms)):
+    if levels := _levels(sizes + candidates("response"), unknown, bool(forms), is_sweep):
         role, level = _only(sheet, levels, "--power")
         if role == "response" and len(shape_of(level)) == 2:
             raise level.error(
@@ -141,6 +142,8 @@ def _candidates(sheet: Sheet, choices: Choices, roles: Sequence[str]) -> list[Fo
     fields = akin(fields, choices.names.values())
     fields = [each for each in fields if senses[each].parameter] or fields
     fields = [each for each in fields if _varies(each)] or fields
+    # Beside a level, a gain is the receiver's setting, and a loss is worked out from that level.
+    fields = [each for each in fields if not _is_gain_or_loss(each, senses[each].role)] or fields
     first = min((senses[each].role for each in fields), key=roles.index, default=None)
     # Two units of one thing agree, but a plain "phase" may be the real one beside a turntable's "angle_deg".
     fields = [each for each in fields if senses[each].role in (first, "magnitude", "phase")]
@@ -148,7 +151,11 @@ def _candidates(sheet: Sheet, choices: Choices, roles: Sequence[str]) -> list[Fo
     return [(senses[each].role, each) for each in fields if len(fields) == 1 or not _counts_rows(each)]
 
 
-def _is_phase(field: Field, sizes: Sequence[Found], choices: Choices, note: Note) -> bool:
+def _is_gain_or_loss(field: Field, role: str) -> bool:
+    return role in SIZES and (names_a_gain(field.name) or names_a_loss(field.name))
+
+
+def _is_phase(sheet: Sheet, field: Field, sizes: Sequence[Found], choices: Choices, note: Note) -> bool:
     """Rather than a turntable's angle, a constant, or the phases of a pattern."""
     if choices.names.keys() & set(PHASES):
         return True
@@ -159,8 +166,11 @@ def _is_phase(field: Field, sizes: Sequence[Found], choices: Choices, note: Note
         return True
     angles = np.asarray(_real(field), np.float64)
     angles = np.degrees(angles) if sense and sense.role == "radians" else angles
-    of_power = any(re.search(r"pow|pwr|rss|dbm|prx", fold(size.name)) for _, size in sizes)
-    if is_stepped(angles) or (of_power and np.median(np.abs(np.diff(angles))) < _ERRATIC_DEG):
+    of_power = any(re.search(r"pow|pwr|rss|rsrp|dbm|prx", fold(size.name)) for _, size in sizes)
+    thetas = [each for each in sheet.fields if "theta" in fold(each.name) and shape_of(each) == angles.shape]
+    is_direction = "phi" in fold(field.name) and bool(thetas)
+    wobbles = np.median(np.abs(np.diff(angles))) < _ERRATIC_DEG
+    if is_stepped(angles) or is_on_a_grid(angles) or (of_power and (is_direction or wobbles)):
         note(f"took {listed([field])} as a position. If it is the phase: --degrees or --radians")
         return False
     return True
@@ -175,13 +185,13 @@ def _could_respond(field: Field, choices: Choices) -> bool:
     return not taken and not _is_setting(field) and not has_few_values(field)
 
 
-def _levels(named: Sequence[Found], unknown: Sequence[Field], given: bool) -> list[Found]:
+def _levels(named: Sequence[Found], unknown: Sequence[Field], given: bool, is_sweep: bool) -> list[Found]:
     """By name; or else by their unit; or else the only numbers that are measured, if they are negative."""
     if given:
         return list(named)
-    measured = [each for each in unknown if _is_measured(each)]
+    measured = [each for each in unknown if _is_measured(each, is_sweep)]
     by_unit = [each for each in measured if written_unit(each) and not _NOT_RECEIVED.search(fold(each.name))]
-    negative = len(measured) == 1 and bool((sample(measured[0].numbers) < 0).all())
+    negative = len(measured) == 1 and _could_be_decibels(measured[0])
     known = [(role, each) for role, each in named if each in measured]
     return (
         [entry for entry in known if entry[0] != "response"]
@@ -191,17 +201,23 @@ def _levels(named: Sequence[Found], unknown: Sequence[Field], given: bool) -> li
     )
 
 
-def _is_measured(field: Field) -> bool:
-    """Numbers that change, and not as a counter, a clock or a setting does."""
+def _could_be_decibels(field: Field) -> bool:
+    """Negative throughout, and not by its name a phase, a part of a complex number or another quantity."""
+    other = role_of(field.name) in ("real", "imag", *PHASES) or _NO_LEVEL.search(field.name)
+    return not other and bool((sample(field.numbers) < 0).all())
+
+
+def _is_measured(field: Field, is_sweep: bool) -> bool:
+    """Numbers that change, and not as a counter, a clock or a setting does. A sweep can be as even."""
     if field.texts and not any(char in field.texts[0] for char in "-.,") and len(field.texts[0]) > 8:
         return False  # a pattern of digits
     with suppress(InputError):
         values = sample(field.numbers)
         if values.dtype.kind == "c" or not _varies(field):
             return False
-        return values.ndim > 1 or not (
-            is_stepped(values) or (values.min() >= 0 and np.diff(values).min() >= 0)
-        )
+        if is_sweep or values.ndim > 1:
+            return True
+        return not (is_stepped(values) or (values.min() >= 0 and np.diff(values).min() >= 0))
     return role_of(field.name) in SIZES  # so that its bad cell is named
 
 

@@ -21,6 +21,7 @@ ALL = "all"  # as a column's value: merge its rows, whatever it says
 
 _LONGEST_NUMBER = 24  # characters: a longer cell of digits is a name, which a float would round
 _COARSE_STEP = 2.5  # degrees between a turntable's stops, and more than any instrument rounds to
+_FEWEST_GAPS = 8  # between phases in whole degrees, which then share a coarse step once in 5,000 tables
 _SHOWN = 8
 
 Where = Mapping[str, str | float]
@@ -53,6 +54,14 @@ def is_stepped(values: NDArray[Any]) -> bool:
         return True
     regular = 2 * np.unique(np.abs(steps), return_counts=True)[1].max() > len(steps)
     return 2 * len(levels) <= len(values) and bool(regular or np.diff(levels).min() >= _COARSE_STEP)
+
+
+def is_on_a_grid(degrees: NDArray[Any]) -> bool:
+    """Whether they are a few degrees apart or a multiple of that, in any order, as a codebook's beams are."""
+    tenths = 10 * np.diff(np.unique(degrees))
+    if len(tenths) < _FEWEST_GAPS or not np.allclose(tenths, np.rint(tenths), atol=1e-3):
+        return False
+    return bool(np.gcd.reduce(np.rint(tenths).astype(np.int64)) >= 10 * _COARSE_STEP)
 
 
 def select(

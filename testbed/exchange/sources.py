@@ -15,7 +15,7 @@ from testbed.bench.patterns import MAX_STATES_IN_ALL, find_patterns, holds_patte
 from testbed.bench.surface import Surface, SurfaceOptions, describe_surface
 from testbed.errors import InputError
 from testbed.events import Observer
-from testbed.exchange import repeats, sweeps
+from testbed.exchange import repeats, sweep_files
 from testbed.exchange.codebooks import Listing, find_listing, row_by_row
 from testbed.exchange.frames import Frames, read_frames
 from testbed.exchange.frequencies import Cut, cut_at_carrier
@@ -78,18 +78,18 @@ class Reader:
         """Of sweeps and a table of their patterns; or of one file of frames and their codebook."""
         choices, note, outline, carrier = self.choices, self.note, self.outline, self.options.carrier
         traces = None
-        if sweeps.has_touchstone(folder):
+        if sweep_files.has_touchstone(folder):
             if given := [f"--{role}" for role in choices.names if role in (*ROLES, "frequency")]:
                 raise InputError(f"{folder}: Touchstone files have no names for {given[0]}; use --parameter")
-            files = sweeps.touchstone_files(folder)
+            files = sweep_files.touchstone_files(folder)
         else:
-            traces = sweeps.analyser_traces(folder, outline, carrier, choices, note, self.observer)
+            traces = sweep_files.analyser_traces(folder, outline, carrier, choices, note, self.observer)
             if len(files := list(traces)) < 2:
                 return self._frames_and_codebook(folder)
-        sheet, patterns, files = sweeps.paired_table(folder, files, outline, choices, note)
+        sheet, patterns, files = sweep_files.paired_table(folder, files, outline, choices, note)
         listing = row_by_row(patterns, outline, len(files), choices)
         kept = select(sheet, listing.entries, len(files), choices.where, note)[2]
-        cut = sweeps.read_sweeps(files, carrier, choices.parameter, note, traces, self.observer)
+        cut = sweep_files.read_sweeps(files, carrier, choices.parameter, note, traces, self.observer)
         field = Variable(str(folder), "the sweeps", cut.responses)
         return self._measured(
             sheet, field, replace(listing, entries=np.where(kept, listing.entries, -1)), cut
@@ -100,7 +100,7 @@ class Reader:
         frames: list[Sheet] = []
         books: list[Path] = []
         errors: list[InputError] = []
-        for path in sweeps.tables_in(folder)[:_MOST_FILES]:
+        for path in sweep_files.tables_in(folder)[:_MOST_FILES]:
             try:
                 sheet = read_file(path, self.choices.names.values())[0]
                 with suppress(InputError):

@@ -15,6 +15,7 @@ import numpy as np
 from testbed.errors import InputError, fold
 from testbed.files import Table, parse_quantity, read_text
 from testbed.files.data.fields import Column, Field, Sheet, Variable
+from testbed.files.data.instruments import table_lines
 from testbed.files.data.names import NUMBERED, meaning, names_pattern_numbers, role_of
 from testbed.files.headers import Header, is_comment
 from testbed.files.quantities import plain
@@ -28,9 +29,6 @@ _SHORTEST_RUN = 4
 _DATA = re.compile(
     r"[\s(\[+-]*[.,]?\d[\d\s.,;+\-eij()\[\]]*|([!#]?0x[\da-f]+ ?)+|[\da-f]{8,}|true|false", re.IGNORECASE
 )
-# What analysers put around a table: comments after `!`, which can also start a pattern, and BEGIN and END.
-_REMARK = re.compile(r' *"?!(?!0x)', re.IGNORECASE)
-_BRACKET = re.compile(r'[" \t,;]*(BEGIN( \w+)?|END)[" \t,;]*', re.IGNORECASE)
 _NUMBERS_ALONE = re.compile(r"[\d\s.,;+\-eE]*")
 _UNSPLIT = re.compile(r"\d\.\d+ *[,;] *[+-]?\d+\.\d")
 _SWEPT_ROLES = ("real", "imag", "db", "linear", "magnitude", "watts", "power", "degrees", "radians", "phase")
@@ -43,7 +41,7 @@ def read_delimited(path: Path, wanted: Collection[str]) -> Sheet:
 
     A column for each element, or for each point of a sweep, makes one field.
     """
-    lines = [_unframed(line) for line in read_text(path, MAX_BYTES).split("\n")]
+    lines = table_lines(read_text(path, MAX_BYTES), str(path))
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;|"')]
     rows = [entry for entry in filled if not is_comment(entry[1])]
     if not rows:
@@ -67,12 +65,6 @@ def read_delimited(path: Path, wanted: Collection[str]) -> Sheet:
     return Sheet(str(path), [*runs, *sweeps, *singles, *axes])
 
 
-def _unframed(line: str) -> str:
-    if _REMARK.match(line):
-        return "# " + line.replace("!", "", 1)
-    return "" if _BRACKET.fullmatch(line) else line
-
-
 def _cells(line: str, delimiter: str) -> list[str]:
     try:
         cells = [
@@ -91,7 +83,7 @@ def _named_header(
     top: Sequence[tuple[int, str]], widths: dict[str, int], wanted: Collection[str]
 ) -> Header | None:
     """The line that names the most things we look for. One as wide as the rows beats any title."""
-    given, best, best_score = set(map(fold, wanted)) - {""}, None, (False, 0, False)
+    given, best, best_score = set(map(fold, wanted)) - {""}, None, (False, False, 0, False)
     lettered = [(number, line) for number, line in top if not _NUMBERS_ALONE.fullmatch(line)]
     for (number, line), delimiter in product(lettered, _DELIMITERS):
         cells = _cells(line.lstrip("#%/ ") if is_comment(line) else line, delimiter)
@@ -107,7 +99,7 @@ def _named_header(
         # The last columns, such as one for remarks, may be empty in most rows.
         wide = len(cells) == widths[delimiter] or (len(cells) > widths[delimiter] and delimiter != " ")
         fits = wide and (widths[delimiter] > 1 or max(widths.values()) == 1 or known > 1)
-        score = (fits, known, not is_comment(line))
+        score = (fits, fits and widths[delimiter] > 1, known, not is_comment(line))
         # Rows that are wider than their header still get an error that names their line.
         if known >= (1 if fits else 3) and score > best_score:
             best, best_score = Header(number, delimiter, tuple(cells), ()), score

@@ -16,6 +16,7 @@ _SIGNAL = (
 )
 _SIZE = r"(?:mag(?:nitude)?s?|amp(?:l|litude)?s?|gain|level)"
 _POWER = r"(?:powers?|pwr|pow|prx?|rssi?|rsrp)"
+_LOSS = r"(?:(?:path|insertion|transmission)?loss(?:es)?|pl)"
 _PHASE = r"(?:(?:unwrapped|expanded)?phases?|pha?|phi|ang(?:le)?s?|arg)"
 _PATTERN = (
     r"(?:patterns?|pat|hex|config(?:uration)?s?|cfg|conf|states?|code(?:word|book)?s?|bits?|masks?|cmd"
@@ -26,7 +27,7 @@ _ROLES = {
     "subcarrier": r"(?:subcarrier|sc|tone)s?(?:id|idx|ind(?:ex|ices)|no|num(?:ber)?s?)?",
     "real": r"re|real(?:part|u)?|inphase|i",
     "imag": r"im|imag(?:inary)?(?:part|u)?|quadrature|q",
-    "db": rf"(?:{_SIZE}|{_POWER}|abs|p)?(?:in)?"
+    "db": rf"(?:{_SIZE}|{_POWER}|{_LOSS}|abs|p)?(?:in)?"
     r"(?:db(?:m|fs)?|logmag(?:nitude)?(?:dbm?)?|mlog)|rssi|rsrp",
     "linear": rf"{_SIZE}?lin(?:ear)?{_SIZE}?u?|abs|mlin",
     "degrees": rf"{_PHASE}?(?:in)?deg(?:rees?)?",
@@ -47,6 +48,23 @@ _NAMES = {
     for role, form in _ROLES.items()
 }
 _PARAMETER = re.compile(r"(?<!po)s[ _(]*([1-4])[ _,]?([1-4])(?!\d)")
+# How names are put into the words above, in this order.
+_SPELLINGS = tuple(
+    (re.compile(form), words)
+    for form, words in (
+        (r"\|(.+)\| ?(?:\^|\*\*)?2$", r"linear power \1"),
+        (r"\|(.+)\|", r"mag \1"),
+        # Rohde & Schwarz allow a trace any name, and give no units: `mag:` is linear, and `ang:` degrees.
+        (r"^(re|im|db|mag|ang):(?!mem)\w+?_(?=s\d\d|[ab]\d)", r"\1:trc1_"),
+        (r"^mag(?=:?trc)", "lin"),
+        (r"^ang(?=:?trc)", "deg"),
+        # A receiver of an analyser, or a ratio of two, with the port that drives: `B,1` or `b2/a1(P1)`.
+        (r"(?<![a-z])(?:[abr]\d?/[abr]\d?(?:[,_] ?\d|\(p\d\))?|[abr]\d?, ?\d)(?=[(\[]|$)", "s"),
+        (r"(?<=s\d\d) ?[(\[]u[)\]]$", " lin"),
+    )
+)
+_GAINS = re.compile(r".*(?:gain|atten|agc).*|(?:tx|transmit|source|gen(?:erator)?)(?:pow|pwr|level|dbm).*")
+_LOSSES = re.compile(r".*(?:loss|atten).*|pl(?:in)?db")
 _PLACES = re.compile(
     r".*(?:angle|azimuth|elevation|position|location|distance|height|turntable|rotat|orient|polari[sz]).*"
     r"|(?:[rt]x|ris|irs|ant)?(?:az|el|theta|phi|ang|pos|dist|[xyz])(?:id|deg(?:rees)?|[cm]?m)?|deg(?:rees)?"
@@ -74,9 +92,9 @@ def meaning(name: str) -> Meaning | None:
         return None
     if ".." in name and (last := NUMBERED.fullmatch(name.rpartition("..")[2])):
         name = last[1] + last[4]
-    name = re.sub(r"\|(.+)\|", r"mag \1", plain(name)).replace("°", "deg").replace("∠", "phase")
-    # Rohde & Schwarz leave out the units: `mag:Trc1_S21` is linear, and `ang:Trc1_S21` is in degrees.
-    name = re.sub(r"^mag(?=:?trc)", "lin", re.sub(r"^ang(?=:?trc)", "deg", name.casefold()))
+    name = plain(name).replace("°", "deg").replace("∠", "phase").casefold()
+    for form, words in _SPELLINGS:
+        name = form.sub(words, name)
     parameters = [found for part in name.split(".") for found in _PARAMETER.findall(part)]
     for text in (fold(name.rpartition(".")[2]), fold(name)):
         for role, pattern in _NAMES.items():
@@ -93,6 +111,15 @@ def role_of(name: str) -> str | None:
 def names_a_place(name: str) -> bool:
     """Whether it could say where an antenna or the surface stood. An angle can also be a phase."""
     return _PLACES.fullmatch(fold(name.rpartition(".")[2].replace("°", "deg"))) is not None
+
+
+def names_a_gain(name: str) -> bool:
+    """Whether it could be a setting that scales the readings. It can also be the channel's own gain."""
+    return _GAINS.fullmatch(fold(name.rpartition(".")[2])) is not None
+
+
+def names_a_loss(name: str) -> bool:
+    return _LOSSES.fullmatch(fold(name.rpartition(".")[2])) is not None
 
 
 def names_pattern_numbers(name: str) -> bool:

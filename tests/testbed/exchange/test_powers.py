@@ -49,8 +49,17 @@ def source(tmp_path):
         (table("pattern,a,b", H, WOBBLE, SIZE), "--linear b"),
         (table("pattern,power_1,power_2", H, M.db, M.db), ""),
         (table("Zeit,Muster,Pegel", WOBBLE.cumsum(), H, M.db), ""),
+        (table("pattern,|S21|^2", H, MW), ""),
+        (table("pattern,Path loss (dB)", H, -M.db), ""),
+        (table("pattern,insertion_loss_db", H, M.db), ""),
+        (table("pattern,atten", H, -M.db), "--power atten --unit dB"),
+        (table("pattern,PL_dB,power_dbm", H, 7 - M.db, M.db), ""),
+        (table("pattern,power,gain_db", H, M.db, WOBBLE), ""),
+        (table("theta,phi,pattern,RSRP", WOBBLE, M.degrees / 3, H, M.db), ""),
+        (table("angle_deg,pattern,mag_db", np.arange(24) * 7 % 24 * 5 - 60, H, M.db), ""),
+        (table("pattern,power", H, [f"np.float64({each})" for each in M.db]), ""),
     ],
-    ids=range(23),
+    ids=range(32),
 )
 def test_each_form_gives_the_same_powers(reader, source, text, options):
     source.write_text(text)
@@ -92,6 +101,19 @@ def test_a_turntables_angle_is_a_position(reader, source):
     reader.check_powers(MW[1::3])
 
 
+def test_a_gain_that_changes_between_rows_is_named(reader, source):
+    source.write_text(table("pattern,rx_gain_db,power", H, ANGLES, M.db + ANGLES))
+    assert "'rx_gain_db' is 20, 30, 40" in reader(source)["warnings"][0]
+    assert reader(source, "--where", "rx_gain_db=30")["warnings"] == []
+    reader.check_powers(1e3 * MW[1::3])
+
+
+def test_a_loss_and_a_phase_make_a_response(reader, source):
+    source.write_text(table("pattern,loss_db,phase_deg", H, -M.db, M.degrees))
+    reader(source)
+    reader.check(M)
+
+
 def test_an_angle_that_follows_the_pattern_is_a_phase(reader, source):
     source.write_text(table("Pattern,Magnitude,Angle", H, M.db, M.degrees))
     reader(source)
@@ -107,8 +129,13 @@ def test_an_angle_that_follows_the_pattern_is_a_phase(reader, source):
         (table("pattern,power_dbm", H, [-40] * 24), "whatever the pattern"),
         (table("pattern,power_dbm", H, [*M.db[:-1], "--"]), "line 25, column power_dbm"),
         (table("pattern,dbm_1,dbm_2", H, M.db, M.db[::-1]), "columns differ too much"),
+        (table("pattern,power_dbm", H, [*M.db[:-1], -999]), "line 25, column power_dbm"),
+        (table("pattern,S21 phase", H, M.degrees - 360), "found no responses"),
+        (table("pattern,S21 Real", H, M.responses.real - 1), "found no responses"),
+        (table("pattern,EVM (dB)", H, -80 - M.db), "found no responses"),
+        (json.dumps([{"pattern": each, "power": -40} for each in H], indent=1), "this is JSON"),
     ],
-    ids=range(6),
+    ids=range(11),
 )
 def test_doubts_are_refused(reader, source, text, cause):
     source.write_text(text)

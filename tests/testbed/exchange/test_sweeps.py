@@ -63,6 +63,20 @@ ANALYSERS = {
         "{f};1;2;{re};{im};",
         "",
     ),
+    "named trace": ("freq[Hz];db:Horn_2_S21;ang:Horn_2_S21;", "{f};{db};{deg};", ""),
+    "receiver": ('BEGIN CH1_DATA\nFreq(Hz),"B,1(DB)","B,1(DEG)"', "{f},{db},{deg}", "END"),
+    "ratio": ("freq[Hz];re:Trc1_b2/a1(P1);im:Trc1_b2/a1(P1);", "{f};{re};{im};", ""),
+    "power: linear": ("freq[Hz];Trc1_S21[U];", "{f};{size};", ""),
+    "power: fieldfox in watts": (
+        "! DATA Freq,SA Clear-Write,SA Blank\n! FREQ UNIT Hz\n! DATA UNIT W\nBEGIN",
+        "{f},{watts},0",
+        "END",
+    ),
+    "power: spectrum": (
+        "Type;FSV-30;\nCenter Freq;5530000000;Hz\nLevel Offset;0;dB\nx-Unit;Hz;\ny-Unit;dBm;\nValues;4;",
+        "{f};{db};",
+        "Trace 2;;\nTrace Mode;BLANK;\n",
+    ),
     "older rohde": ("freq;dbTrc1_S21;angTrc1_S21;", "{f};{db};{deg};", ""),
     "copper mountain": (
         "! COPPER MOUNTAIN TECHNOLOGIES, S5065, 1, 19.1\n! Date: 01.02.2024 10:00:00\n"
@@ -80,12 +94,16 @@ ANALYSERS = {
 }
 
 
+def polar(response):
+    return {"db": 20 * np.log10(abs(response)), "deg": np.angle(response, deg=True)}
+
+
 def save_traces(folder, analyser):
     header, row, end = ANALYSERS[analyser]
     for number, response in enumerate(M.responses, 1):
         points = [(5.53e9 + 1e7 * step, response * (0.9 + 0.3j) ** step**3) for step in (-1, 0, 1, 2)]
         rows = [
-            row.format(f=f, re=y.real, im=y.imag, db=20 * np.log10(abs(y)), deg=np.angle(y, deg=True))
+            row.format(f=f, re=y.real, im=y.imag, size=abs(y), watts=abs(y) ** 2 / 1e3, **polar(y))
             for f, y in points
         ]
         (folder / f"trace{number}.csv").write_text("\n".join([header, *rows, end]))
@@ -108,6 +126,30 @@ def test_a_broken_trace_is_named(reader, tmp_path):
     assert "it has S43 and no S21" in reader.refuses(tmp_path, "--parameter", "S21")
     (tmp_path / "trace7.csv").write_text("Freq(Hz),S43(DB),S43(DEG)\n5530000000,-30,")
     assert "trace7.csv, line 2" in reader.refuses(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("BEGIN CH1_DATA\nFreq,S21(DB)\n5.53e9,-3\nEND\nBEGIN CH2_DATA\nFreq,S21(DB)\n5.53e9,-9", "CH1, CH2"),
+        ("x-Unit;Hz;\ny-Unit;dBm;\nValues;1;\n5.53e9;-3;\nValues;1;\n5.53e9;-9;", "line 6: a second trace"),
+        ("! DATA Freq,S21\n! FREQ UNIT Hz\n! DATA UNIT deg\n5.53e9,-30\n5.54e9,-41", "found no responses"),
+        ("Freq(Hz),S21 Real(U)\n5.53e9,-0.1\n5.54e9,-0.2", "found no responses"),
+    ],
+    ids=range(4),
+)
+def test_a_trace_that_is_not_one_response_is_refused(reader, tmp_path, text, cause):
+    save_traces(tmp_path, "power: fieldfox")
+    (tmp_path / "trace7.csv").write_text(text)
+    assert cause in reader.refuses(tmp_path)
+
+
+def test_a_files_number_need_not_end_its_name(reader, folder):
+    for number, name in enumerate(NAMES, 1):
+        (folder / name).rename(folder / f"cfg{number}_5530MHz.s2p")
+    (folder / "patterns.csv").write_text(table("n,pattern", range(12, 0, -1), BACKWARDS.hexes))
+    reader(folder)
+    reader.check(BACKWARDS)
 
 
 def test_what_does_not_pair_up_is_refused(reader, folder):

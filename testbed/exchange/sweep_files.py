@@ -114,17 +114,10 @@ def read_sweeps(
     return Cut(np.array(responses), np.arange(len(files)), len(files), carrier_hz)
 
 
-def pair_with_patterns(
-    folder: Path, files: Sequence[Path], surface: Surface, choices: Choices, note: Note
-) -> tuple[Field, list[Path]]:
-    """The patterns, from the files' names or from a table, and the file that belongs to each."""
-    return paired_table(folder, files, surface, choices, note)[1:]
-
-
 def paired_table(
     folder: Path, files: Sequence[Path], surface: Surface, choices: Choices, note: Note
 ) -> tuple[Sheet, Field, list[Path]]:
-    """As `pair_with_patterns`, after the table that the patterns are in."""
+    """The table of patterns, which may be the files' names; its patterns; and the file of each."""
     in_table = choices.table or choices.names.keys() & {"patterns", "files"}
     if not in_table and (named := _patterns_in_names(folder, files, surface)):
         sheet, (patterns, paired) = Sheet(str(folder), [named[0]]), named
@@ -246,17 +239,25 @@ def _listed_files(sheet: Sheet, files: Sequence[Path], choices: Choices, note: N
                 raise named[0].error(f"the folder has no {kind} {quoted(texts[row])}", row)
         return [by_stem[stem] for stem in stems]
 
-    numbered = {int(each[-1]): path for path in files if (each := re.findall(r"[0-9]+", path.stem))}
+    numbered = _numbered(files)
     for field in given or sheet.fields:
         numbers = _whole_numbers(field)
         # Nothing short of the same numbers will do: rows from 1 beside files from 0 would pair one off.
         if numbers and sorted(numbers) == sorted(numbered) and 2 * len(numbers) > len(files):
-            note(f"paired each row with the file whose name ends in its {listed([field])}")
+            note(f"paired each row with the file whose name has its {listed([field])}")
             return [numbered[number] for number in numbers]
     if unpaired := given or [each for each in named if "file" in each.name.casefold()]:
         raise unpaired[0].error("it holds neither the names of the folder's sweeps, nor their numbers")
     note(f"paired the rows with the files in natural order, {files[0].name} to {files[-1].name}")
     return list(files)
+
+
+def _numbered(files: Sequence[Path]) -> dict[int, Path]:
+    """By the number that tells most of them apart: a frequency or a date may follow it in the name."""
+    numbers = {path: re.findall(r"[0-9]+", path.stem)[::-1] for path in files}
+    places = range(max(map(len, numbers.values())))
+    found = ({int(each[at]): path for path, each in numbers.items() if at < len(each)} for at in places)
+    return max(found, key=len, default={})
 
 
 def _whole_numbers(field: Field) -> list[int]:
