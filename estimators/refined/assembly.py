@@ -70,7 +70,7 @@ def _diffuse(whole: Whole) -> Complex:
             total = total + term.values.reshape(tx, rx, elements)
         elif term.partner is not None and kind is Kind.TX_DIFFUSE:
             total = total + term.values.reshape(tx, 1, elements) * term.partner
-        elif term.partner is not None:
+        elif term.partner is not None and kind is Kind.RX_DIFFUSE:
             total = total + term.values.reshape(1, rx, elements) * term.partner[:, None]
     return total.reshape(-1, total.shape[2])
 
@@ -80,10 +80,10 @@ def _coupled(system: System, bare: Channel, network: Network) -> Channel:
     rng = np.random.default_rng(0)
     patterns = system.random_reflections(_MEAN_PATTERNS, rng)
     count = min(max(_LINEAR_WORK // system.irs.size**2, _FEWEST_PATTERNS), _MOST_PATTERNS)
-    coupling = Coupling(network.matrix, bare.irs, np.zeros(bare.irs.shape[1], np.complex128))
+    coupling = Coupling(network.matrix, bare.irs / network.gain, np.zeros(bare.irs.shape[1], np.complex128))
     irs = np.mean([coupling.slopes(each, system.opposite(each)) for each in patterns[:count]], axis=0)
     if bare.static is None:
         return Channel(bare.tx, bare.rx, irs, None, coupling)
-    mean = np.mean(network.reflected(patterns) @ bare.irs - patterns @ irs, axis=0)
+    mean = np.mean(network.waves(patterns) @ coupling.irs - patterns @ irs, axis=0)
     static = bare.static + (bare.rx * mean) @ bare.tx.conj().T
     return Channel(bare.tx, bare.rx, irs, static, replace(coupling, mean=mean))

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from estimators.refined.coupling import coupling_starts, skew_terms
+from estimators.refined.coupling import coupling_starts, further_terms
 from estimators.refined.evidence import path_span, score_test
 from estimators.refined.posterior import Posterior
 from estimators.refined.terms import Kind, Term, departure_terms, diffuse_terms, drift_terms
@@ -16,7 +16,7 @@ _ASKS = 2.0  # standard deviations of a score test, above which a term is worth 
 _ASKS_FOR_COUPLING = 4.0  # since that fit takes seconds
 _LARGEST = 2100  # rows, or else values: past this a factorisation takes many seconds
 _RESOLVED = 3  # values for each row, above which a diffuse term between arrays could not be measured
-_USUAL_DEPARTURE = 0.03  # about 1 dB and 8°: a first variance where the score test gives none
+USUAL_DEPARTURE = 0.03  # about 1 dB and 8°: a first variance where the score test gives none
 _ROUGHEST_BOARD = 0.15  # of the switched power: a larger residual is more likely the room's
 _NEAR_TIE = 1.2  # between two score tests, within which that decides; under one path they are the same test
 
@@ -56,12 +56,14 @@ def strongest_candidate(posterior: Posterior, families: Iterable[Family], underf
             for kind, term in lacking.items()
             if _affordable(posterior.whole, {kind: term})
         }
-        least = _ASKS_FOR_COUPLING if family is Family.COUPLING else _ASKS
+        least = _ASKS_FOR_COUPLING if family is Family.COUPLING and posterior.whole.network is None else _ASKS
         passed = sorted((kind for kind in tests if tests[kind][0] > least), key=lambda kind: -tests[kind][0])
-        terms = {kind: replace(lacking[kind], variance=tests[kind][1]) for kind in passed}
+        terms = {
+            kind: replace(lacking[kind], variance=lacking[kind].variance or tests[kind][1]) for kind in passed
+        }
         if passed and family is Family.DEPARTURES:  # false paths can hide any of these, and they are cheap
             terms |= {
-                kind: replace(lacking[kind], variance=_USUAL_DEPARTURE) for kind in tests if kind not in terms
+                kind: replace(lacking[kind], variance=USUAL_DEPARTURE) for kind in tests if kind not in terms
             }
         if passed:
             strength = tests[passed[0]][0] * (_NEAR_TIE if family is likelier else 1)
@@ -73,13 +75,13 @@ def _lacking(whole: Whole, family: Family) -> tuple[Whole, dict[Kind, Term]]:
     """The terms of a family that a model lacks, and the model on which to find their features."""
     model = whole.model
     if family is Family.COUPLING and whole.network is None:
-        start = next(coupling_starts(model), None)
+        start = next(coupling_starts(model, whole.rows.patterns), None)
         return (
             (whole, {}) if start is None else (whole.with_terms(start), {Kind.COUPLING: start[Kind.COUPLING]})
         )
     if family is Family.COUPLING:
-        terms = skew_terms(model.geometry.surface.array)
-    elif family is Family.DRIFT:
+        return whole, further_terms(whole.terms, model.geometry.surface.array)
+    if family is Family.DRIFT:
         terms = drift_terms(whole.rows)
     else:
         terms = departure_terms(model) if family is Family.DEPARTURES else diffuse_terms(model)

@@ -18,8 +18,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimators.arrays import Real
-from estimators.refined.candidates import Candidate, Family, strongest_candidate
-from estimators.refined.coupling import REACHES, coupling_starts, widened
+from estimators.refined.candidates import USUAL_DEPARTURE, Candidate, Family, strongest_candidate
+from estimators.refined.coupling import coupling_starts
 from estimators.refined.fit import ROUNDING, Fit
 from estimators.refined.forecast import forecast
 from estimators.refined.geometry import SIDES
@@ -31,7 +31,7 @@ from estimators.refined.rows import Rows
 from estimators.refined.search import DISTINCT, Search
 from estimators.refined.solution import LEAST_FREEDOM, Solution
 from estimators.refined.suspects import without_twins
-from estimators.refined.terms import DIFFUSE_SIDES, FAMILIES, Kind, diffuse_terms
+from estimators.refined.terms import DIFFUSE_SIDES, LINEAR, Kind, departure_terms, diffuse_terms
 from estimators.refined.whole import Whole
 from estimators.system import System
 
@@ -41,10 +41,11 @@ _UNDERFIT = 0.01  # of the switched power: more than the faint tail of a rich sc
 _STAND_INS = (
     0.2  # of the power: twins that hold more are reflections, as off a floor, and not calibration errors
 )
+_CROWDED = 0.5  # real parameters of the paths for each element
 _STRONG = 0.1  # of the strongest path's power: those that coupling makes the search invent are weaker
-_MOST_ROUNDS = 6  # of adding terms
+_MOST_ROUNDS = 8  # of adding terms
 _REVIEWS = 5  # of the paths and the weights, after terms were added
-_STEPS, _TRIAL_STEPS = 10, 3  # of a descent, and of one that another will carry on
+_STEPS, _WIDENING_STEPS, _TRIAL_STEPS = 10, 7, 3  # of a descent, of one for wider coupling, and from a start
 
 
 def enriched(
@@ -58,19 +59,26 @@ def enriched(
     if not _may_lack_terms(solution, counts):
         return solution
     fitter = _Fitter(solution.rows, counts, budget)
-    best, untried = fitter.plain(solution.fit), set(families)
+    best = fitter.plain(solution.fit)
+    if not counts and _crowded(best.fit.model):
+        best = _best([best, fitter.from_one_pair(best)])
+    untried = set(families)
     for _ in range(_MOST_ROUNDS):
         if (candidate := strongest_candidate(best, untried, solution.unexplained > _UNDERFIT)) is None:
             break
         trial = fitter.added(best, candidate)
-        if any(trial.worth(kind) > TERM_PENALTY for kind in candidate.terms):
-            trial = fitter.pruned(fitter.reviewed(trial))
-        if trial.score < best.score - DISTINCT and trial.variances.keys() - best.variances.keys():
-            best = trial
-        else:
+        # Coupling grows in steps, and paths found before the last would only stand in for the next.
+        if candidate.family is not Family.COUPLING or trial.score > best.score:
+            worthwhile = any(trial.worth(kind) > TERM_PENALTY for kind in candidate.terms)
+            trial = fitter.pruned(fitter.reviewed(trial)) if worthwhile else best
+        better = trial.score < best.score - DISTINCT
+        if not (better and trial.variances.keys() & candidate.terms.keys()):
             untried.remove(candidate.family)
+        best = trial if better else best
     if not best.variances:
         return solution
+    if Kind.COUPLING in best.variances:
+        best = fitter.pruned(fitter.reviewed(best))
     return Solution(solution.rows, best.fit, posterior=best, forecast=forecast(system, best))
 
 
@@ -88,6 +96,12 @@ def _may_lack_terms(solution: Solution, counts: tuple[int, int] | None) -> bool:
     return sum(distinct.counts) <= paths / 2 and distinct.channel().nmse(fit.model.channel()) < _STAND_INS
 
 
+def _crowded(model: Model) -> bool:
+    """Whether the paths could mimic any gains of so few elements, and leave no residual to ask for those."""
+    crowd = model.gains.size > 1 and len(model.layout.free) >= _CROWDED * model.geometry.surface.array.size
+    return crowd and model.geometry.single_antennas
+
+
 @dataclass(frozen=True, eq=False)
 class _Fitter:
     """Fits whole models to weighted copies of `rows`."""
@@ -101,8 +115,10 @@ class _Fitter:
 
     def added(self, posterior: Posterior, candidate: Candidate) -> Posterior:
         whole = posterior.learnt
-        if Kind.COUPLING in candidate.terms:
+        if candidate.family is Family.COUPLING and whole.network is None:
             return self._coupled(whole)
+        if candidate.family is Family.COUPLING:
+            return self._settled(whole.with_terms(candidate.terms), _WIDENING_STEPS)
         if candidate.family is not Family.DRIFT and not self.counts:
             whole = replace(whole, model=without_twins(whole.model))
         # The weights were learnt from errors that the terms may explain, so the declared ones are tried too.
@@ -120,36 +136,57 @@ class _Fitter:
         found = Search(rows, self.counts, self.budget).best(rows, posterior.whole.fit.model)
         return self._settled(replace(posterior.learnt, model=found.model))
 
+    def from_one_pair(self, posterior: Posterior) -> Posterior:
+        """The strongest pair with a departure for each element, and then whatever paths stand out of that."""
+        model = _strong_paths(posterior.fit.model, 1.0)
+        terms = {
+            kind: replace(term, variance=USUAL_DEPARTURE) for kind, term in departure_terms(model).items()
+        }
+        return self.pruned(self.reviewed(self._settled(Whole(posterior.whole.rows, model, terms))))
+
     def _coupled(self, whole: Whole) -> Posterior:
-        """Widen the coupling in steps from the best start. Other terms may only have stood in for it."""
-        whole = replace(whole.without(*set(whole.terms) - {Kind.DRIFT}), model=_strong_paths(whole.model))
-        starts = coupling_starts(whole.model)
-        posterior = _best(self._settled(whole.with_terms(start), _TRIAL_STEPS) for start in starts)
-        for reach in REACHES[1:]:
-            wider = widened(posterior.learnt.terms[Kind.COUPLING], whole.model.geometry.surface.array, reach)
-            steps = _STEPS if reach == REACHES[-1] else _TRIAL_STEPS
-            posterior = self._settled(posterior.learnt.with_terms({Kind.COUPLING: wider}), steps)
-        return posterior
+        """Nearest neighbours, from the best of the starts. Other terms may only have stood in for it."""
+        whole = replace(
+            whole.without(*set(whole.terms) - {Kind.DRIFT}), model=_strong_paths(whole.model, _STRONG)
+        )
+        starts = coupling_starts(whole.model, whole.rows.patterns)
+        return _best(self._settled(whole.with_terms(start), _TRIAL_STEPS) for start in starts)
 
     def reviewed(self, posterior: Posterior) -> Posterior:
         """Search for the paths and weigh the rows, in turn with descents, until neither changes."""
-        best = posterior
         for _ in range(_REVIEWS):
-            search = Search(posterior.fit.rows, self.counts, self.budget)
-            start = search.polish(posterior.fit, DISTINCT)
-            found = search.improve(search.extend(trimmed(search, start)))
-            rearranged = found.score < start.score - DISTINCT
-            whole = _with_paths(posterior, found) if rearranged else posterior.learnt
+            rearranged = self._rearranged(posterior)
+            whole = rearranged or posterior.learnt
             variances = robust_variances(self.rows, posterior.errors)
             if reweighs(whole.rows, variances):
                 whole = replace(whole, rows=self._weighted(variances))
-            elif not rearranged:
+            elif rearranged is None:
                 break
-            posterior = self._settled(whole, noise=posterior.noise)
-            if posterior.score > best.score - DISTINCT and not rearranged:
+            trial = self._settled(whole, noise=posterior.noise)
+            if trial.score > posterior.score - DISTINCT:
                 break
-            best = _best([best, posterior])
-        return best
+            posterior = trial
+        return posterior
+
+    def _rearranged(self, posterior: Posterior) -> Whole | None:
+        """The model with better paths, if a search finds any, and the terms' values that go with them."""
+        search = Search(posterior.fit.rows, self.counts, self.budget)
+        start = search.polish(posterior.fit, DISTINCT)
+        found = search.improve(search.extend(trimmed(search, start)))
+        if found.score > start.score - DISTINCT:
+            return None
+        whole, fresh = replace(posterior.learnt, model=found.model), diffuse_terms(found.model)
+        values = posterior.values_for(found.residual)
+        terms = {
+            kind: replace(term, values=values[kind]) for kind, term in whole.terms.items() if kind in LINEAR
+        }
+        # One-sided diffuse terms are built on the paths, so they start again.
+        terms |= {
+            kind: replace(fresh[kind], variance=terms[kind].variance)
+            for kind in DIFFUSE_SIDES
+            if kind in terms
+        }
+        return whole.with_terms(terms)
 
     def pruned(self, posterior: Posterior) -> Posterior:
         optional = [kind for kind in posterior.variances if kind not in (Kind.COUPLING, Kind.INCIDENCE)]
@@ -174,24 +211,9 @@ def _best(posteriors: Iterable[Posterior]) -> Posterior:
     return min(posteriors, key=lambda each: each.score)
 
 
-def _with_paths(posterior: Posterior, found: Fit) -> Whole:
-    """The model with other paths, and with the terms' values that go with those."""
-    terms, values, fresh = (
-        dict(posterior.learnt.terms),
-        posterior.values_for(found.residual),
-        diffuse_terms(found.model),
-    )
-    for kind, term in terms.items():
-        if kind in DIFFUSE_SIDES:  # its partner is made of the paths
-            terms[kind] = replace(fresh[kind], variance=term.variance)
-        elif kind not in FAMILIES["coupling"]:  # which is too far from linear for a step that is not checked
-            terms[kind] = replace(term, values=values[kind])
-    return Whole(posterior.whole.rows, found.model, terms)
-
-
-def _strong_paths(model: Model) -> Model:
+def _strong_paths(model: Model, share: float) -> Model:
     for side in SIDES:
         powers = np.sum(np.abs(model.gains_from(side)) ** 2, axis=1)
-        strong = powers >= _STRONG * powers.max()
+        strong = powers >= share * powers.max()
         model = model.with_side(side, model.angles[side][strong], model.gains_from(side)[strong])
     return model

@@ -79,14 +79,17 @@ class Evidence:
             variances, misfit, self._dimensions * spread, Colour(self.basis, inverse_root), span, residual
         )
 
-    def best(self, variances: Real, learnt: NDArray[np.bool_]) -> Point:
-        """Newton's method on the logarithms of those variances that are `learnt`."""
-        point = self.at(variances)
+    def best(self, variances: Real, lowest: Real, highest: Real) -> Point:
+        """Newton's method on the logarithms of the variances, within these bounds."""
+        point = self.at(np.clip(variances, lowest, highest))
         for _ in range(_MOST_STEPS):
-            step, promise = self._step(point, learnt)
+            step, promise = self._step(point, lowest, highest)
             if promise < _SETTLED:
                 break
-            trials = (self.at(point.variances * np.exp(share * step)) for share in (1.0, 0.3))
+            trials = (
+                self.at(np.clip(point.variances * np.exp(share * step), lowest, highest))
+                for share in (1.0, 0.3)
+            )
             better = next((trial for trial in trials if trial.misfit < point.misfit), None)
             if better is None:
                 break
@@ -95,7 +98,7 @@ class Evidence:
                 break
         return point
 
-    def _step(self, point: Point, learnt: NDArray[np.bool_]) -> tuple[Real, float]:
+    def _step(self, point: Point, lowest: Real, highest: Real) -> tuple[Real, float]:
         """At the best variances, each term holds as much of the residual as it is expected to.
 
         The curvature is the average information. The logarithm of held over expected stands in for
@@ -112,8 +115,7 @@ class Evidence:
         believed = self._repeats * self._least / noise
         held[0], expected[0] = held[0] + believed, expected[0] + self._repeats
         curvature[0, 0] += believed
-        free = learnt.copy()
-        free[0] = held[0] > expected[0] or noise > self._least
+        free = np.where(held > expected, point.variances < highest, point.variances > lowest)
         # Damping by the gradient itself holds each step to a length that the curvature can speak for.
         gradient = (held * np.log(held / expected))[free]
         damped = curvature[np.ix_(free, free)] + np.diag(np.abs(gradient) / _LONGEST_STEP + 1e-100)

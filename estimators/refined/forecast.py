@@ -40,7 +40,7 @@ class Forecast:
 
 def forecast(system: System, posterior: Posterior) -> Forecast:
     rng, fit = np.random.default_rng(0), posterior.fit
-    fresh = replace(posterior.whole.without(Kind.DRIFT), rows=_fresh_rows(system, rng))
+    fresh = replace(posterior.whole.without(Kind.DRIFT), rows=_fresh_rows(system, rng), guess=None)
     paths, slopes = fresh.model.linearise(fresh.absorbed)
     slopes, field = slopes[fresh.model.layout.free], paths + fresh.absorbed.background
     features = {kind: fresh.features(kind, term) for kind, term in fresh.terms.items()}

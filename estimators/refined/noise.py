@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from estimators.arrays import Complex, Real
+from estimators.arrays import Real
 from estimators.refined.fit import Fit
 from estimators.refined.rows import Rows
 
@@ -66,13 +66,9 @@ def tempered(rows: Rows) -> Rows:
 def error_powers(fit: Fit) -> Real:
     """The squared error of each row before it was weighted, with what the fit absorbed of it put back."""
     own = np.sum(fit.jacobian * (fit.inverse @ fit.jacobian), axis=0).reshape(-1, 2).mean(axis=1)
-    return restored_errors(fit.rows, fit.residual, own / fit.rows.dimensions + fit.detector.leverage)
-
-
-def restored_errors(rows: Rows, residual: Complex, leverage: Real) -> Real:
-    """The same for any residual. The error of an amplitude counts twice, as that of a complex value."""
-    kept = 1 - np.minimum(leverage, _MOST_LEVERAGE)
-    powers: Real = np.abs(residual) ** 2 / (rows.weights * rows.dimensions * kept)
+    leverage = np.minimum(own / fit.rows.dimensions + fit.detector.leverage, _MOST_LEVERAGE)
+    # The error of an amplitude counts twice, as that of a complex value.
+    powers: Real = np.abs(fit.residual) ** 2 / (fit.rows.weights * fit.rows.dimensions * (1 - leverage))
     return powers
 
 

@@ -12,17 +12,19 @@ import numpy as np
 from estimators.arrays import Complex, Real
 from estimators.refined.evidence import DECLARED_REPEATS, Evidence
 from estimators.refined.fit import Fit
-from estimators.refined.noise import restored_errors
-from estimators.refined.terms import Kind
+from estimators.refined.terms import LINEAR, Kind
 from estimators.refined.whole import Whole
 
 # Log-likelihood that a term must bring. Noise alone brings that much about once in a thousand tries.
 TERM_PENALTY = 5.0
 
+# No passive element couples more strongly, and the incident wave's prior is in its basis.
+_BOUNDS = {Kind.COUPLING: (0.0, 0.2), Kind.SKEW_COUPLING: (0.0, 0.2), Kind.INCIDENCE: (1.0, 1.0)}
 _SETTLED = 1.0  # log-likelihood that a further step must promise
+_RUNAWAY = 20.0  # by which a step may spoil the score: past that it fits single rows, as by a resonance
+_ABSORBED = 1e-3  # of its error, left in the residual of a row that counts as absorbed whole
 _SHORTER = (0.4, 0.1)  # shares of a step that failed, tried in turn
-_EXPONENTS = (Kind.DRIFT, Kind.INCIDENCE)
-_LONGEST_MOVE = 2.0  # nepers, by which one step may change such a gain
+_LONGEST_DRIFT = 2.0  # nepers, by which one step may change the bench's gain
 
 
 class Posterior:
@@ -47,8 +49,8 @@ class Posterior:
             declared,
         )
         variances = [noise or known.noise, *(term.variance for term in whole.terms.values())]
-        learnt = [True, *(kind is not Kind.INCIDENCE for kind in whole.terms)]
-        self._point = self._evidence.best(np.array(variances), np.array(learnt))
+        bounds = [(rows.floor, math.inf), *(_BOUNDS.get(kind, (0, math.inf)) for kind in whole.terms)]
+        self._point = self._evidence.best(np.array(variances), *np.array(bounds).T)
         self.noise = float(self._point.variances[0])
         self.variances = dict(zip(whole.terms, self._point.variances[1:].tolist(), strict=True))
         coloured = replace(rows, values=rows.values + known.detector.shown(held), colour=self._point.colour)
@@ -68,10 +70,10 @@ class Posterior:
     @property
     def learnt(self) -> Whole:
         """The model with the variances found."""
-        terms = self.whole.terms
-        return self.whole.with_terms(
-            {kind: replace(terms[kind], variance=self.variances[kind]) for kind in terms}
-        )
+        terms = {
+            kind: replace(term, variance=self.variances[kind]) for kind, term in self.whole.terms.items()
+        }
+        return replace(self.whole, terms=terms, guess=self.whole.waves)
 
     def worth(self, kind: Kind) -> float:
         """The log-likelihood that would be lost without a term, were the others to stay as they are."""
@@ -91,10 +93,29 @@ class Posterior:
         step = self.fit.inverse @ self.fit.normal_equations[1]
         return step, self.fit.residual - (step @ self.fit.jacobian).view(np.complex128)
 
+    @cached_property
+    def _goals(self) -> dict[Kind, Complex]:
+        """The terms' values at the linearisation's minimum.
+
+        The incident wave has phase alone, since a slope of amplitude would let far elements couple without
+        bound. So its prior mean is moved to where the likeliest values come out real.
+        """
+        residual = self._step[1]
+        if Kind.INCIDENCE not in self.variances:
+            return self.values_for(residual)
+        features = self.features[Kind.INCIDENCE]
+        means = 1j * np.eye(features.size)
+        pulls = [self.fit.detector.seen(features.field(mean)) for mean in means]
+        slopes = means - np.array([self.values_for(pull)[Kind.INCIDENCE] for pull in pulls])
+        shift = np.linalg.lstsq(slopes.imag.T, -self.values_for(residual)[Kind.INCIDENCE].imag)[0]
+        goals = self.values_for(residual - shift @ np.array(pulls))
+        goals[Kind.INCIDENCE] = goals[Kind.INCIDENCE].real.astype(np.complex128)
+        return goals
+
     def moved(self, share: float) -> Whole:
         """The model after a share of the step to the linearisation's minimum."""
-        step, residual = self._step
-        goals = self.values_for(residual)
+        step = self._step[0]
+        goals = self._goals
         terms = {
             kind: replace(term, values=term.values + share * (goals[kind] - term.values))
             for kind, term in self.learnt.terms.items()
@@ -103,35 +124,36 @@ class Posterior:
         before, after = self.whole.fit.model.static, self.fit.model.static
         if before is not None and after is not None:
             model = model.with_static(np.asarray(model.static) + (1 - share) * (before - after))
-        return Whole(self.whole.rows, model, terms)
+        return replace(self.learnt, model=model, terms=terms)
+
+    @cached_property
+    def promise(self) -> float:
+        """The log-likelihood that a whole step would gain."""
+        residual = self._step[1]
+        return self._cost(self.whole) - float(np.vdot(residual, residual).real) / self.noise - self.fit.prior
 
     @cached_property
     def stepped(self) -> Whole | None:
         """The model after as much of a step as lowers its cost; None once it has settled."""
-        cost, residual = self._cost(self.whole), self._step[1]
-        if cost - np.vdot(residual, residual).real / self.noise - self.fit.prior < _SETTLED:
+        if self.promise < _SETTLED:
             return None
+        cost = self._cost(self.whole)
         return next((trial for trial in self._trials() if self._cost(trial) < cost - _SETTLED / 2), None)
 
     def _trials(self) -> Iterator[Whole]:
         """Paths and terms multiply, so under little noise a good step can fail until its terms are mended."""
-        reach = self._reach()
+        reach = 1.0
+        if drift := self.whole.terms.get(Kind.DRIFT):
+            move = replace(drift, values=self._goals[Kind.DRIFT] - drift.values).expanded
+            reach = _LONGEST_DRIFT / max(_LONGEST_DRIFT, float(np.abs(move.real).max()))
         yield (trial := self.moved(reach))
-        if reach == 1:
+        if reach == 1 and (linear := self.variances.keys() & LINEAR):
             fields = (self.features[kind].field(term.values) for kind, term in trial.terms.items())
             left = sum(fields, self.whole.fit.detector.matched(trial.fit.residual))
             values = self.values_for(self.fit.detector.seen(left))
-            linear = [kind for kind in values if kind not in _EXPONENTS]
-            yield trial.with_terms({kind: replace(trial.terms[kind], values=values[kind]) for kind in linear})
+            mended = {kind: replace(trial.terms[kind], values=values[kind]) for kind in linear}
+            yield replace(trial.with_terms(mended), guess=trial.waves)
         yield from (self.moved(share * reach) for share in _SHORTER)
-
-    def _reach(self) -> float:
-        """The share of the step that keeps the gains which are exponentials from running away."""
-        goals, terms = self.values_for(self._step[1]), self.whole.terms
-        moves = (replace(terms[k], values=goals[k] - terms[k].values) for k in _EXPONENTS if k in terms)
-        return _LONGEST_MOVE / max(
-            [_LONGEST_MOVE, *(float(np.abs(move.expanded.real).max()) for move in moves)]
-        )
 
     def _cost(self, whole: Whole) -> float:
         priors = (
@@ -145,7 +167,10 @@ class Posterior:
         """The squared error of each row before it was weighted, with what the model absorbed put back."""
         known = self.whole.fit
         residual = self.fit.rows.decorrelated(self._step[1], adjoint=True)
-        return restored_errors(known.rows, residual, self._point.leverage + known.detector.leverage)
+        # A row that the terms absorb whole says nothing of its error, and is given the present one.
+        kept = np.maximum(1 - self._point.leverage - known.detector.leverage, 0)
+        powers = (np.abs(residual) ** 2 / known.rows.dimensions + _ABSORBED * self.noise) / (kept + _ABSORBED)
+        return np.asarray(powers / known.rows.weights, np.float64)
 
 
 def settled(whole: Whole, declared: bool, steps: int, noise: float | None = None) -> Posterior:
@@ -154,5 +179,8 @@ def settled(whole: Whole, declared: bool, steps: int, noise: float | None = None
     for _ in range(steps):
         if (moved := posterior.stepped) is None:
             break
-        posterior = Posterior(moved.recentred(), declared, posterior.noise)
+        further = Posterior(moved.recentred(), declared, posterior.noise)
+        if further.score > posterior.score + posterior.promise + _RUNAWAY:
+            break
+        posterior = further
     return posterior

@@ -14,6 +14,7 @@ from estimators.arrays import Complex, Real
 from estimators.probes import Measurement, Probe, as_powers
 from estimators.refined.detector import PowerDetector, static_alone
 from estimators.refined.geometry import RX, TX, Geometry, geometry_of
+from estimators.refined.intake import rounding_error, stacked, times_of, use_measured_noise
 from estimators.refined.nuisance import Colour, SharedStatic, StaticPerSetting, Vectors
 from estimators.system import System
 
@@ -25,7 +26,6 @@ SMALL_STATIC = 64  # entries, up to which a static channel is fitted whole
 _RANK_TOLERANCE = 1e-9
 # Noise raises a mean amplitude as this share of its power would: from 1/2 on a strong signal to π/4 on none.
 _PEDESTAL = 0.6
-_LEAST_STEP_DB, _MOST_STEP_DB = 0.05, 3.01  # the grids of readings that are taken for a meter's rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,16 +183,16 @@ class Rows:
 
 def whiten(system: System, measurements: Sequence[Measurement], noise_var: float | None) -> Rows:
     """Turn each measurement into rows whose noise is white, with the power it has at an antenna."""
-    precoders, combiners, observations = _stack(system, measurements)
+    precoders, combiners, observations = stacked(system, measurements)
     shapes = combiners.conj().transpose(0, 2, 1) @ combiners
-    noise_var = _use_measured_noise(shapes, measurements) or noise_var
+    noise_var = use_measured_noise(shapes, measurements) or noise_var
     model_error = system.model_error
     if system.coherent:
         powers, vectors = np.linalg.eigh(shapes)
     else:  # each beam has a detector of its own, so beams cannot be mixed
         observations = np.sqrt(as_powers(observations)).astype(np.complex128)
         powers, vectors = np.einsum("uqq->uq", shapes).real, np.eye(shapes.shape[1])[None]
-        model_error = math.hypot(model_error, _rounding_error(observations.real))
+        model_error = math.hypot(model_error, rounding_error(observations.real))
     kept = powers > _RANK_TOLERANCE * powers.max(axis=1, keepdims=True)
     if not kept.any():
         raise ValueError("every combiner is zero, so nothing was measured")
@@ -225,68 +225,8 @@ def whiten(system: System, measurements: Sequence[Measurement], noise_var: float
         setting=_repeated_settings(system, precoders, combiners, probe),
         coherent=system.coherent,
         pedestal=_PEDESTAL * (noise or 0.0),
-        times=_times(measurements),
+        times=times_of(measurements),
     )
-
-
-def _times(measurements: Sequence[Measurement]) -> Real | None:
-    times = np.array([math.nan if each.time is None else each.time for each in measurements], np.float64)
-    return times if np.isfinite(times).all() else None
-
-
-def _rounding_error(amplitudes: Real) -> float:
-    """The relative error of readings that come in equal steps of decibels, as an RSSI does; else zero."""
-    levels_db = np.unique(np.round(20 * np.log10(amplitudes[amplitudes > 0]), 4))
-    gaps = np.diff(levels_db)
-    if not len(gaps) or len(levels_db) > 0.9 * amplitudes.size or (step := gaps.min()) < _LEAST_STEP_DB:
-        return 0.0
-    if step > _MOST_STEP_DB or np.abs(gaps / step - np.round(gaps / step)).max() > 0.05:
-        return 0.0
-    # A uniform error has a twelfth of its width squared, and counts twice as that of a complex value.
-    return float(step * math.log(10) / 20 / math.sqrt(6))
-
-
-def _stack(system: System, measurements: Sequence[Measurement]) -> tuple[Complex, Complex, Complex]:
-    """Precoders, combiners and observations, with zeros where a probe used fewer chains than others."""
-    if not measurements:
-        raise ValueError("there are no measurements to estimate from")
-    chains = max(len(each.observation) for each in measurements)
-    precoders = np.zeros((len(measurements), system.tx.size), np.complex128)
-    combiners = np.zeros((len(measurements), system.rx.size, chains), np.complex128)
-    observations = np.zeros((len(measurements), chains), np.complex128)
-    for use, each in enumerate(measurements):
-        precoder, combiner, used = each.probe.precoder, each.probe.combiner, len(each.observation)
-        if len(precoder) != system.tx.size or combiner.shape != (system.rx.size, used):
-            raise ValueError(f"measurement {use} does not fit the system's antennas and chains")
-        if each.probe.reflection.shape != (system.irs.size,):
-            raise ValueError(f"measurement {use} does not have a pattern of {system.irs.size} elements")
-        precoders[use], combiners[use, :, :used], observations[use, :used] = (
-            precoder,
-            combiner,
-            each.observation,
-        )
-    finite = np.isfinite(observations.sum(axis=1) + precoders.sum(axis=1) + combiners.sum(axis=(1, 2)))
-    if not finite.all():
-        raise ValueError(f"measurement {finite.argmin()} is not finite: leave it out, or measure it again")
-    return precoders, combiners, observations
-
-
-def _use_measured_noise(shapes: Complex, measurements: Sequence[Measurement]) -> float | None:
-    """Put measured covariances in place of `WᴴW`, over their mean level, and return that level."""
-    measured = {
-        use: each.noise_cov
-        for use, each in enumerate(measurements)
-        if each.noise_cov is not None
-        and np.isfinite(each.noise_cov).all()
-        and np.trace(each.noise_cov).real > 0
-    }
-    if not measured:
-        return None
-    modelled = np.trace(shapes[list(measured)].sum(axis=0)).real
-    level = float(sum(np.trace(cov).real for cov in measured.values()) / (modelled or 1.0))
-    for use, cov in measured.items():
-        shapes[use, : len(cov), : len(cov)] = cov / level
-    return level
 
 
 def _repeated_settings(system: System, precoders: Complex, combiners: Complex, probe: Index) -> Index | None:

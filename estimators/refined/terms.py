@@ -50,19 +50,23 @@ FAMILIES: dict[TermName, tuple[Kind, ...]] = {
     "coupling": (Kind.COUPLING, Kind.SKEW_COUPLING, Kind.INCIDENCE),
     "drift": (Kind.DRIFT,),
 }
+# The rows are linear in each of these by itself, so it can take a step that nothing checks.
+LINEAR = frozenset({Kind.ELEMENTS, *ANTENNAS, *FAMILIES["diffuse"]})
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """`values` are independent, with this `variance`, and the term is `basis @ values` (None: as they are).
+    """`values` are independent, with this `variance`, and the term is `mean + basis @ values`.
 
-    Diffuse scattering on one side has the `partner` `(antennas, N)` that the paths make of the other.
+    Diffuse scattering on one side has as `partner` the `(antennas, N)` that the paths make of the other.
+    Coupling has some `(patterns, N)`, under which it is scaled to leave the mean gain alone.
     """
 
     values: Complex
     variance: float = 0.0
     basis: NDArray[Any] | None = None
     partner: Complex | None = None
+    mean: Complex | float = 0.0
 
     @classmethod
     def over(cls, basis: NDArray[Any], variance: float = 0.0) -> Term:
@@ -70,7 +74,7 @@ class Term:
 
     @property
     def expanded(self) -> Complex:
-        return self.values if self.basis is None else self.basis @ self.values
+        return self.mean + (self.values if self.basis is None else self.basis @ self.values)
 
 
 @dataclass(frozen=True, eq=False)

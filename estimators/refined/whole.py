@@ -28,11 +28,12 @@ _CLEARER = 1.1  # times the present mean gain, which another direction must give
 
 @dataclass(frozen=True, eq=False)
 class Whole:
-    """A model and its terms, set against rows."""
+    """A model and its terms, set against rows. `guess` is a like model's `waves`, to start a solve from."""
 
     rows: Rows
     model: Model
     terms: Mapping[Kind, Term] = field(default_factory=dict)
+    guess: Complex | None = None
 
     def with_terms(self, terms: Mapping[Kind, Term]) -> Whole:
         return replace(self, terms={**self.terms, **terms})
@@ -84,10 +85,16 @@ class Whole:
         return Network(offsets_of(self.model.geometry.surface.array), self.terms) if coupled else None
 
     @cached_property
+    def waves(self) -> Complex | None:
+        """What coupled elements reflect, `(patterns, N)`."""
+        return None if self.network is None else self.network.waves(self.rows.patterns.T, self.guess)
+
+    @cached_property
     def _reflected(self) -> Complex:
         """The patterns as coupling leaves them, `(N, patterns)`."""
-        patterns = self.rows.patterns
-        return patterns if self.network is None else self.network.reflected(patterns.T).T
+        if self.network is None or self.waves is None:
+            return self.rows.patterns
+        return self.waves.T / self.network.gain
 
     @cached_property
     def _drift(self) -> Complex:
@@ -164,7 +171,7 @@ class Whole:
         return slopes
 
     @cached_property
-    def _coupling_slopes(self) -> tuple[Complex, Complex]:
+    def _coupling_slopes(self) -> list[Complex]:
         assert self.network is not None
         responses = self._responses * self.element_gains
         for kind in FAMILIES["diffuse"]:
