@@ -159,7 +159,9 @@ def _predicted_gain_db(analysis: Analysis, estimate: Estimate, design: Probe) ->
     static_db = _static_db(analysis, estimate.channel)
     switched_share = 1 if static_db is None else 1 / (1 + 10 ** (static_db / 10))
     validation = analysis.validation(estimate)
-    limits_db = [estimate.predicted_nmse_db, validation and validation.floor_db]
+    # A link of power alone measures no noise, so the scatter of fresh probes stands in for it.
+    noise_db = validation and (validation.nmse_db if validation.floor_db is None else validation.floor_db)
+    limits_db = [estimate.predicted_nmse_db, noise_db]
     floor = sum(10 ** (each / 10) for each in limits_db if isinstance(each, float))
     return decibels(10 ** (gain / 10) + switched_share * floor)
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from estimators import Estimate
 from estimators.checks import decibels
 from testbed.capture.schema import Header
 from testbed.results.analysis import Analysis
 from testbed.results.truth import embedded_scene
 from testbed.rig.preflight import more_signal
+from testbed.signals.records import Kind
 
 _MOST_GAIN_ERROR_DB = 3.0  # between the designed pattern's measured and predicted gain
 _NULL_MARGIN_DB = 10.0  # a null is as deep as the estimate's error under that one pattern, which scatters
@@ -31,6 +34,11 @@ def judge(analysis: Analysis, estimate: Estimate, summary: Mapping[str, Any]) ->
         return "no signal", [f"no path through the surface stands out from the noise. {advice}"]
     if estimate.channel is None:
         return _judge_search(summary)
+    if (ends := _unexplored_ends(analysis)) and not (check and check.verdict == "poor fit" and check.reason):
+        return "unchecked", [
+            f"every pattern was measured under the same {ends} beams, so the estimate holds only under "
+            "those, and the antennas' directions may be wrong. To sound the arrays too: irs-testbed run"
+        ]
     if check and check.reason:
         noisy = check.verdict == "unchecked"
         return check.verdict, [f"{check.reason}. {_more_signal(header) if noisy else _better_fit(header)}"]
@@ -58,6 +66,21 @@ def weak_scene(header: Header) -> str | None:
     return (
         f"The scene's gains over the surface come to {gain_db:.0f} dB, and emulation.pnr holds for 0 dB: "
         "scale the gain_db of each link to about 0, or raise --pnr"
+    )
+
+
+def _unexplored_ends(analysis: Analysis) -> str:
+    """The arrays whose beams never changed. A fit can then match every reading, and be wrong elsewhere."""
+    system = analysis.system
+    probes = [each.probe for kind in (Kind.TRAINING, Kind.VALIDATION) for each in analysis.measurements[kind]]
+    ends = (
+        ("TX", system.tx.size, 1, [probe.precoder for probe in probes]),
+        ("RX", system.rx.size, system.rx_chains, [probe.combiner for probe in probes]),
+    )
+    return " and ".join(
+        name
+        for name, antennas, at_once, beams in ends
+        if antennas > at_once >= np.linalg.matrix_rank(np.column_stack(beams))
     )
 
 
