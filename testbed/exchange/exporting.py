@@ -12,6 +12,7 @@ from testbed.exchange.bundle import to_bundle
 from testbed.files.calibrations import read_calibration
 from testbed.files.outputs import check_output, drafted, write_csv, write_text
 from testbed.results.analysis import analyse_capture, unestimated
+from testbed.results.replay import PathChoice, with_paths
 from testbed.results.summary import summarise
 
 # What a file with each suffix can hold. The first is its default, but for the CSV of given patterns.
@@ -33,6 +34,7 @@ def export_capture(
     calibration_file: str | Path | None = None,
     overwrite: bool = False,
     what: str | None = None,
+    paths: PathChoice = None,
 ) -> list[str]:
     """Write the format that the suffix of `out` names. Returns warnings about what was written.
 
@@ -40,7 +42,7 @@ def export_capture(
     sounding or an import, and the readings of anything else.
     """
     out = Path(out)
-    capture = read_capture(capture_path)
+    capture = with_paths(read_capture(capture_path), paths)
     what = _contents(capture, out, what)
     if out.exists() and out.samefile(capture.path):
         raise ValueError(f"{out} is the capture itself. Choose another name")
@@ -52,14 +54,14 @@ def export_capture(
     if what == "iq":
         from testbed.exchange.recording import write_sigmf
 
-        if method or calibration_file:
+        if method or paths or calibration_file:
             raise ValueError("SigMF holds the raw IQ, which no method or calibration changes")
         write_sigmf(capture, out)
         return warnings
 
     calibration = read_calibration(calibration_file) if calibration_file else None
     if what == "readings":
-        if method:
+        if method or paths:
             raise ValueError("the readings are what was measured, which no method changes")
         analysis = unestimated(capture, calibration)
         with drafted(out) as draft:

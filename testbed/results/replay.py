@@ -12,6 +12,16 @@ from testbed.files.calibrations import read_calibration
 from testbed.results.analysis import analyse_capture
 from testbed.results.summary import Summary, bare_summary, summarise
 
+PathChoice = tuple[int, int] | Literal["auto"] | None  # None keeps the run's own
+
+
+def with_paths(capture: Capture, paths: PathChoice) -> Capture:
+    """The capture, to be estimated with these counts of paths."""
+    if not paths:
+        return capture
+    plan = replace(capture.header.plan, paths=None if paths == "auto" else paths)
+    return replace(capture, header=replace(capture.header, plan=plan))
+
 
 def stored_summary(capture: Capture) -> Summary:
     bare = bare_summary(capture.status, capture.header, capture.path, capture.kinds)
@@ -22,19 +32,13 @@ def replay(
     path: str | Path,
     method: str | None = None,
     calibration_file: Path | None = None,
-    paths: tuple[int, int] | Literal["auto"] | None = None,
+    paths: PathChoice = None,
 ) -> Summary:
     """Estimate again, perhaps with another method, calibration or counts of paths. It only reads."""
-    capture, calibration = (
-        read_capture(path),
-        read_calibration(calibration_file) if calibration_file else None,
-    )
-    header = capture.header
-    if paths:
-        header = replace(header, plan=replace(header.plan, paths=None if paths == "auto" else paths))
-        capture = replace(capture, header=header)
+    capture = with_paths(read_capture(path), paths)
+    calibration = read_calibration(calibration_file) if calibration_file else None
     try:
         analysis = analyse_capture(capture, method, calibration)
     except CheckError as error:
-        return bare_summary("failed", header, capture.path, capture.kinds) | {"error": str(error)}
+        return bare_summary("failed", capture.header, capture.path, capture.kinds) | {"error": str(error)}
     return summarise(capture.status, analysis, capture.path)

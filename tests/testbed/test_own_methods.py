@@ -69,6 +69,10 @@ def test_the_example_runs_on_a_bench_and_replays(lab, capsys):
     forget()
     again = summary(capsys, "replay", "run.h5", "--method", "My Lab/Mine.py:my-ls")
     assert again["nmse_db"] == pytest.approx(ran["nmse_db"])
+    forget()
+    summary(capsys, "export", "run.h5", "run.npz", "--method", "My Lab/Mine.py")
+    forget()
+    assert summary(capsys, "import", "run.npz", "--method", "My Lab/Mine.py")["method"] == "my-ls"
 
 
 def test_a_bench_file_names_it_and_its_capture_runs_no_code(lab, capsys):

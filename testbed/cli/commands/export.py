@@ -31,9 +31,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         contents.add_argument(
             f"--{what}", dest="what", action="store_const", const=what, help=f"--what {what}"
         )
-    parser.add_argument(
-        "--method", type=str.lower, metavar="M", help=f"{options.METHODS} (default: the run's)"
-    )
+    options.add_method(parser)
+    options.add_paths(parser)
     parser.add_argument("--calibration", type=Path, metavar="FILE", help="in place of the capture's own")
     options.add_force(parser)
     options.add_json(parser)
@@ -45,7 +44,8 @@ def execute(args: argparse.Namespace) -> int:
     if len(names := {args.name, args.out} - {None}) != 1:
         raise ValueError("give one name to write to, as in: irs-testbed export run.h5 run.mat")
     out = names.pop()
-    warnings = export_capture(args.capture, out, args.method, args.calibration, args.force, args.what)
+    method, paths = options.method_of(args), options.paths_of(args)
+    warnings = export_capture(args.capture, out, method, args.calibration, args.force, args.what, paths)
     for warning in warnings:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
     written = {"status": "complete", "capture": str(args.capture), "out": str(out), "warnings": warnings}

@@ -44,9 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _add_file(parser.add_argument_group("the file", "Only where its names and values leave a doubt."))
 
     estimate = parser.add_argument_group("the estimate")
-    estimate.add_argument(
-        "--method", type=str.lower, metavar="M", help="default: refined, or an export's own"
-    )
+    options.add_method(estimate, "refined, or an export's own")
     options.add_paths(estimate)
     estimate.add_argument("--no-static-path", action="store_true", help="all signal comes by the surface")
     estimate.add_argument(
@@ -65,7 +63,7 @@ def execute(args: argparse.Namespace) -> int:
         args.out,
         _surface(args),
         _choices(args),
-        method=args.method,
+        method=options.method_of(args),
         paths=options.path_counts(args.paths or "auto"),
         static_path=not args.no_static_path,
         holdout=args.holdout,

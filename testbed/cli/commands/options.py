@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sims.scene import Scene
     from testbed.bench.loading import BenchFile
     from testbed.engine.starting import RunRequest
+    from testbed.results.replay import PathChoice
 
 METHODS = "refined, adaptive, paper, ls, anm, trice, greedy, codebook, vote, or your own FILE.py"
 
@@ -69,6 +70,11 @@ def path_counts(text: str) -> tuple[int, int] | None:
     if not counts and text.strip().lower() != "auto":
         raise ValueError(f"--paths needs two counts, such as 2,2, or auto; not {text!r}")
     return (int(counts[1]), int(counts[2])) if counts else None
+
+
+def paths_of(args: argparse.Namespace) -> PathChoice:
+    """`--paths` of a command that estimates a capture again."""
+    return None if args.paths is None else path_counts(args.paths) or "auto"
 
 
 def add_dry_run(

@@ -27,7 +27,7 @@ def execute(args: argparse.Namespace) -> int:
     from testbed.results.replay import replay
 
     method = options.method_of(args)
-    counts: Any = args.paths and (options.path_counts(args.paths) or "auto")
+    counts = options.paths_of(args)
     if len(args.captures) == 1 and not args.scheduler:
         summary = replay(args.captures[0], method, args.calibration, counts)
         print_summary(summary, args.json)
