@@ -47,6 +47,12 @@ def check_capture_name(path: Path) -> None:
         raise ValueError(f"{path}: a capture is an HDF5 file. Name it {path.with_suffix('.h5')}")
 
 
+def check_text_name(path: Path, ending: str) -> None:
+    """Text under a measurement's name would mislead, and with `--force` take that measurement's place."""
+    if path.suffix.lower() in (".h5", ".hdf5", *_EXPORTED):
+        raise ValueError(f"{path}: this is a {ending[1:].upper()} file. Name it {path.with_suffix(ending)}")
+
+
 @contextmanager
 def drafted(path: Path, instead: Callable[[], Path] | None = None) -> Iterator[Path]:
     """A temporary name to write to, which becomes `path` only if the block ends well.

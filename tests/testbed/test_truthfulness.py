@@ -2,9 +2,10 @@
 
 import subprocess
 
+import numpy as np
 import pytest
 
-from testbed import read_capture, replay
+from testbed import open_bench, read_capture, replay
 from testbed.bench.catalogue import built_in_text
 from testbed.cli import main
 from tests.testbed.benches import SMALL, command, json_of, run_on, small
@@ -110,3 +111,29 @@ def test_a_carrier_in_the_wrong_unit_is_not_blamed_on_the_span(folder, capsys):
     (folder / "vna.toml").write_text(built_in_text("vna-opensourceris").replace("5.53 GHz", "5.53 MHz"))
     assert main(["run", "vna.toml"]) == 2
     assert 'Did you mean "5.53 GHz"?' in capsys.readouterr().err
+
+
+def test_an_estimate_from_under_one_pair_of_beams_is_not_called_ok(tmp_path):
+    """Two subarrays cannot tell a direction from its grating lobes, and still fit held-out rows."""
+    aside = {"emulation.rx_position": ["2 m", "0.8 m", "0 m"], "emulation.pnr": "20 dB"}
+    with open_bench("phaser", direct=True, seed=2, out=tmp_path / "a.h5", changes=aside) as bench:
+        bench.sweep(np.random.default_rng(2).integers(4, size=(40, 256)))
+    summary = replay(bench.capture)
+    assert summary["validation_nmse_db"] < -20
+    assert summary["verdict"] == "unchecked"
+    assert "the same RX beams" in summary["warnings"][0]
+
+
+@pytest.mark.parametrize("name", ["init", "emulate"])
+def test_a_bench_file_does_not_take_a_captures_place(name, folder, capsys):
+    (folder / "good.h5").write_bytes(b"a day's work")
+    assert main([name, "--out", "good.h5", "--force"]) == 2
+    assert "Name it good.toml" in capsys.readouterr().err
+    assert (folder / "good.h5").read_bytes() == b"a day's work"
+
+
+def test_export_takes_the_counts_of_paths_that_replay_does(folder):
+    run_on(small(), folder, direct=True)
+    for counts, rows in (("1,2", 2), ("1,1", 1)):
+        assert main(["export", "run.h5", "paths.csv", "--paths", counts, "--force"]) == 0
+        assert len((folder / "paths.csv").read_text().splitlines()) == 1 + rows

@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from testbed.control import RunControl
     from testbed.experiments.runs import files_of
-    from testbed.files.outputs import check_output, write_text
+    from testbed.files.outputs import check_output, check_text_name, write_text
     from testbed.rig.station import open_station
 
     bench_file, scene = options.emulated_bench(args)
@@ -32,6 +32,7 @@ def execute(args: argparse.Namespace) -> int:
         raise ValueError(f'{args.bench}: to emulate this bench, set each of its addresses to "emulated"')
     if args.out:
         check_output(args.out, args.force, [*files_of(bench_file), args.scene])
+        check_text_name(args.out, ".toml")
     with RunControl().catching_signals(), open_station(bench_file, args.seed, scene, shared=True) as station:
         text = bench_text(bench_file, station.addresses)
         if args.out:

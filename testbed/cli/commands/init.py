@@ -20,8 +20,9 @@ def execute(args: argparse.Namespace) -> int:
         print(text, end="")
         return 0
 
-    from testbed.files.outputs import check_output, write_text
+    from testbed.files.outputs import check_output, check_text_name, write_text
 
+    check_text_name(args.out, ".toml")
     check_output(args.out, args.force)
     write_text(args.out, text)
     print(printable(f"Wrote {args.out}"))
