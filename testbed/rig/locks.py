@@ -14,6 +14,8 @@ from filelock import FileLock, Timeout
 _LOOPBACK = "127.0.0.1"
 _SCPI_PORT = "5025"
 
+_held_here: set[str] = set()
+
 
 @contextmanager
 def exclusive(key: str, busy: Exception) -> Iterator[None]:
@@ -26,10 +28,14 @@ def exclusive(key: str, busy: Exception) -> Iterator[None]:
     try:
         lock.acquire(blocking=False)
     except Timeout:
+        if key in _held_here:  # as when a notebook's first cell is run again
+            busy.add_note("It is this very program. Call close() on the bench that is still open.")
         raise busy from None
     try:
+        _held_here.add(key)
         yield
     finally:
+        _held_here.discard(key)
         lock.release()
 
 

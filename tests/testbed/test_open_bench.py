@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import testbed
+from drivers import DeviceError
 from estimators import sound_channel
 from sims.devices.faults import Faults
 from testbed import InputError, Kind, open_bench, read_capture, replay, resume
@@ -175,3 +176,11 @@ def test_a_program_of_the_first_release_still_runs(tmp_path):
     assert isinstance(outcome, Outcome)
     assert isinstance(analyse_capture(tmp_path / "a.h5").records[0].reading, Reading)
     assert OldError is InputError
+
+
+def test_a_cell_that_is_run_again_is_told_to_close_its_first_bench(devices, tmp_path):
+    path, emulator = devices
+    with open_bench(path, out=tmp_path / "a.h5"):
+        with pytest.raises(DeviceError, match=r"this very program. Call close\(\)"):
+            open_bench(path, out=tmp_path / "b.h5")
+        assert not is_off(emulator)
