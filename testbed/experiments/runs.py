@@ -61,8 +61,13 @@ def patterns_header(request: RunRequest, states: ArrayLike) -> Header:
     """Raises `ValueError` if they cannot be measured. No device is touched."""
     header = requested_header(request)
     listed = patterns.checked_patterns(header.system, states)
-    plan = Plan(paths=header.plan.paths, uses=len(listed), seed=request.seed).checked()
-    return replace(header, plan=plan, experiment="patterns", patterns=listed)
+    return replace(header, plan=plan_of_readings(header, len(listed)), experiment="patterns", patterns=listed)
+
+
+def plan_of_readings(header: Header, uses: int | None = None) -> Plan:
+    """What still applies of the bench's plan when the user chooses the probes."""
+    plan = header.plan
+    return Plan(paths=plan.paths, uses=uses, seed=plan.seed, objective=plan.objective).checked()
 
 
 def resume(

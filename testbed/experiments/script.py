@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from drivers import DeviceError
-from estimators import Measurement, Plan, Probe, System, find_method, resolve_plan
+from estimators import Measurement, Probe, System, find_method, resolve_plan
 from sims.scene import Scene
 from testbed.bench import wiring
 from testbed.bench.loading import BenchFile, load_bench
@@ -27,7 +27,7 @@ from testbed.errors import CheckError, InputError, printable
 from testbed.events import Event, Notice, Observer
 from testbed.experiments import patterns as listed
 from testbed.experiments import sounding
-from testbed.experiments.runs import destination, start_calibrated
+from testbed.experiments.runs import destination, plan_of_readings, start_calibrated
 from testbed.files.methods import load_method
 from testbed.files.scenes import read_scene
 from testbed.results.analysis import Analysis
@@ -82,7 +82,7 @@ class LiveBench:
 
     def __init__(self, request: RunRequest, observer: Observer) -> None:
         header = requested_header(request)
-        plan = Plan(paths=header.plan.paths, seed=request.seed).checked()
+        plan = plan_of_readings(header)
         destination(request)
         self.measure = _Meter(self)
         self._name = request.out and request.out.absolute()  # a notebook may change its folder

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,8 +28,11 @@ from testbed.events import Event, Notice, Observer, RfChanged, ignore
 from testbed.experiments.patterns import checked_patterns
 from testbed.files.calibrations import read_calibration
 from testbed.results.analysis import analyse_capture
+from testbed.results.summary import summarise
 from testbed.rig.boards import Boards
 from testbed.rig.frontend import Frontend
+
+_MOST_DETUNING = 1e-3  # at 5 GHz, an echo that is 10 ns late then turns by 18° against the beam
 
 
 def steer(
@@ -100,14 +104,34 @@ def line_of_sight(bench: Bench, source: Direction, to: Direction) -> Complex:
     return summed
 
 
-def designed_pattern(capture: str | Path | Capture, bench: str | Path | BenchFile | None = None) -> Integers:
-    """The state indices that a capture's estimate designs; with a `bench`, as its surface takes them."""
+def designed_pattern(
+    capture: str | Path | Capture,
+    bench: str | Path | BenchFile | None = None,
+    warn: Callable[[str], None] = lambda _text: None,
+) -> Integers:
+    """The state indices that a capture's estimate designs; with a `bench`, as its surface takes them.
+
+    `warn` is told why the pattern may not serve.
+    """
     capture = capture if isinstance(capture, Capture) else read_capture(capture)
-    stored = (capture.result or {}).get("pattern")
-    pattern = analyse_capture(capture).pattern if stored is None else np.array(stored, np.int64)
-    if pattern is None:
+    summary = capture.result or {}
+    if summary.get("pattern") is None:
+        summary = summarise(capture.status, analyse_capture(capture), capture.path)
+    if summary["pattern"] is None:
         raise InputError(f"{capture.path}: it designs no pattern. irs-testbed replay says why")
-    return pattern if bench is None else _carried_over(capture, pattern, _bench_file(bench).bench)
+    if (verdict := summary.get("verdict")) != "ok":
+        warn(f"{capture.path}: its verdict is '{verdict}', so the pattern may be poor. replay says why")
+    pattern, header = np.array(summary["pattern"], np.int64), capture.header
+    if bench is None:
+        return pattern
+    described = _bench_file(bench).bench
+    pattern, now_hz = _carried_over(capture, pattern, described), described.carrier
+    then_hz = header.bench.bench.carrier if header.bench else header.labels.get("carrier_hz")
+    if then_hz and now_hz != UNKNOWN_CARRIER_HZ and abs(now_hz / then_hz - 1) > _MOST_DETUNING:
+        warn(
+            f"{capture.path} was measured at {then_hz / 1e9:g} GHz, and this bench is at {now_hz / 1e9:g} GHz"
+        )
+    return pattern
 
 
 def _carried_over(capture: Capture, pattern: Integers, bench: Bench) -> Integers:
@@ -125,11 +149,18 @@ def _carried_over(capture: Capture, pattern: Integers, bench: Bench) -> Integers
         carried[groups] = states
         if np.array_equal(carried[groups], states):
             return carried
-    shapes = ["×".join(map(str, system.irs.shape)) for system in (then, now)]
     raise InputError(
-        f"{capture.path} is of a surface with {shapes[0]} controls of {counts[0]} states, "
-        f"and this bench has {shapes[1]} of {counts[1]}"
+        f"{capture.path} is of a surface with {_controls(then, control)}, "
+        f"and this bench has {_controls(now, bench.irs.control)}"
     )
+
+
+def _controls(system: System, control: str | None) -> str:
+    across, down = system.irs.shape
+    what = (
+        f"{system.irs.size} whole {control or 'line'}s" if system.irs_lumped else f"{across}×{down} elements"
+    )
+    return f"{what} of {len(system.irs_states or ())} states"
 
 
 def _surface_alone(bench_file: BenchFile) -> Frontend:

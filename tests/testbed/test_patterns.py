@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 import serial
 
-from testbed import Kind, RunControl, RunRequest, load_bench, measure_patterns, read_capture, replay, resume
+from testbed import (
+    Kind,
+    RunControl,
+    RunRequest,
+    designed_pattern,
+    load_bench,
+    measure_patterns,
+    read_capture,
+    replay,
+    resume,
+)
 from testbed import steered_pattern as steered
 from testbed.bench import wiring
 from testbed.cli import main
@@ -89,6 +99,7 @@ def test_azimuth_runs_across_and_elevation_upward():
     ("arguments", "message"),
     [
         (["steer", "paper-ula"], "steer by what?"),
+        (["steer", "paper-ula", "--to=30,0"], "needs the direction 'source'"),
         (["steer", "--pattern", LEFT_HALF], "which surface?"),
         (["steer", "vna-opensourceris", "--to=120,0"], "within ±90°"),
         (["steer", "vna-opensourceris", "--to=10,0,2.5GHz"], "is not a direction"),
@@ -169,3 +180,27 @@ def test_a_surface_alone_may_be_emulated_or_stand_beside_unfinished_tables(tmp_p
     path.write_text('carrier = "5.53 GHz"\n')
     assert main(["steer", str(path), "--pattern", "01"]) == 2
     assert "no [irs] table" in capsys.readouterr().err
+
+
+def test_steer_says_why_a_captures_pattern_may_not_serve(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "other.toml").write_text(SMALL.replace('"10 GHz"', '"10.5 GHz"'))
+    measure_patterns(RunRequest(small(), tmp_path / "a.h5", direct=True), np.eye(32, dtype=int) * 8)
+    assert main(["steer", "other.toml", "--from", "a.h5", "--print"]) == 0
+    warnings = capsys.readouterr().err
+    assert "its verdict is 'unchecked'" in warnings
+    assert "measured at 10 GHz, and this bench is at 10.5 GHz" in warnings
+
+
+def test_measured_patterns_design_a_null_if_the_bench_asks_for_one(tmp_path):
+    bench = changed("vna-opensourceris", training__objective="null")
+    request = RunRequest(bench, tmp_path / "a.h5", direct=True)
+    measure_patterns(request, named_patterns("random:48", bench.bench).states)
+    assert replay(request.out)["predicted_gain_db"] < -10
+
+
+def test_a_pattern_of_rows_is_refused_for_columns_in_those_words(tmp_path):
+    rows, columns = (changed("vna-opensourceris", irs__control=each) for each in ("row", "column"))
+    run_on(rows.changed({"training.uses": 24}), tmp_path, direct=True)
+    with pytest.raises(ValueError, match=r"16 whole rows of 2 states, and this bench has 16 whole columns"):
+        designed_pattern(tmp_path / "run.h5", columns)

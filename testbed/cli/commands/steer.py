@@ -84,7 +84,7 @@ def _pattern(args: argparse.Namespace, bench_file: BenchFile) -> Integers:
     if args.source and (args.capture or args.pattern):
         raise ValueError("--source goes with --to, and not with --from or --pattern")
     if args.capture:
-        return designed_pattern(args.capture, bench_file)
+        return designed_pattern(args.capture, bench_file, lambda text: note(f"warning: {text}"))
     if args.pattern is not None:
         states = load_patterns(args.pattern, bench_file.bench, note).states
         if len(states) > 1:
@@ -93,7 +93,7 @@ def _pattern(args: argparse.Namespace, bench_file: BenchFile) -> Integers:
             )
         pattern: Integers = states[0]
         return pattern
-    if not (args.to or irs.to) or not (args.source or irs.source):
+    if not (args.to or irs.to or args.source or irs.source):
         raise ValueError(
             "steer by what? Give --from CAPTURE, --pattern FILE|HEX, or --source=AZ,EL --to=AZ,EL"
         )
