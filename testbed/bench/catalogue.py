@@ -13,6 +13,7 @@ BUILT_IN = (
     "vna-opensourceris",
     "analyser-opensourceris",
     "phaser",
+    "rough-room",
 )
 
 
