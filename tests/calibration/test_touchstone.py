@@ -105,6 +105,13 @@ def test_force_never_overwrites_an_input(target):
     assert Path(target).read_bytes() == before
 
 
+@pytest.mark.parametrize("name", ["good.h5", "states.mat"])
+def test_a_calibration_takes_no_name_of_another_kind_of_file(name):
+    Path(name).write_bytes(b"kept")
+    assert calibrate("--out", name, "--force") == 2
+    assert Path(name).read_bytes() == b"kept"
+
+
 def test_force_keeps_an_earlier_calibration_until_the_next_is_whole(capsys):
     Path("lab.toml").write_text(f"{SMALL}[emulation.faults]\ngenerator_off = true\n", encoding="utf-8")
     Path("c.json").write_bytes(earlier := (SAMPLES / "calibration-v1.json").read_bytes())

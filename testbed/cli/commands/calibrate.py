@@ -65,12 +65,13 @@ def execute(args: argparse.Namespace) -> int:
     from testbed.experiments.runs import files_of
     from testbed.files import read_text
     from testbed.files.calibrations import read_calibration
-    from testbed.files.outputs import check_output, name_beside, new_name, write_text
+    from testbed.files.outputs import check_output, check_text_name, name_beside, new_name, write_text
     from testbed.rig.frontend import Frontend
 
     bench_file = load_bench(args.bench)
     bench, system = bench_file.bench, system_of(bench_file.bench)
     out = args.out or new_name(bench.name, ".calibration.json")
+    check_text_name(out, ".json")
     # A calibration may replace an earlier one, even the bench's own or the one that it keeps tables from.
     inputs = [*files_of(bench_file), *(args.touchstone or ()), *filter(None, (args.plate, args.empty))]
     own = bench.calibration.file and bench_file.beside(bench.calibration.file)
