@@ -116,7 +116,7 @@ def test_csv_holds_the_paths(captured, importer, tmp_path):
 @pytest.mark.parametrize("bench", ["vna-opensourceris", "paper-ula"])
 def test_a_scripts_readings_read_back(reader, tmp_path, capsys, bench):
     with open_bench(bench, out=tmp_path / "day.h5") as live:
-        shape = (6, live.system.irs.size)
+        shape = (8, live.system.irs.size)
         patterns = np.random.default_rng(0).integers(len(live.system.states), size=shape)
         responses = live.sweep(patterns)
     capsys.readouterr()
@@ -130,6 +130,15 @@ def test_a_scripts_readings_read_back(reader, tmp_path, capsys, bench):
     ):
         reader(tmp_path / "day.csv", *options, surface=["--bench", bench])
         np.testing.assert_allclose(reader.responses(), responses[:, chain], rtol=1e-6)
+
+
+def test_too_few_sweeps_for_their_delays_are_exported_from_one_point_with_a_warning(reader, tmp_path):
+    with open_bench("vna-opensourceris", out=tmp_path / "day.h5") as live:
+        responses = live.sweep(np.random.default_rng(0).integers(2, size=(6, 256)))[:, 0]
+    (warning,) = export_capture(tmp_path / "day.h5", tmp_path / "day.csv")
+    assert "point at the carrier alone" in warning
+    reader(tmp_path / "day.csv", surface=["--bench", "vna-opensourceris"])
+    assert np.std(reader.responses() - responses) < np.std(responses) / 5
 
 
 def test_the_designed_pattern_is_written_in_the_boards_order(captured, tmp_path):
