@@ -13,6 +13,8 @@ FEWEST_SWEEPS = 8  # with fewer patterns, a delay that none of them excites coul
 
 _FEWEST_POINTS = 8  # with fewer, a spectrum of delays has no floor to measure the noise by
 _FEWEST_LEFT = 3  # dimensions, in which noise can be told from a rich channel
+_LONGEST_ECHO_S = 200e-9  # indoors; a sweep that cannot tell delays this long has none that are surely empty
+_HELD_EVERY = 4  # one sweep in this many checks the projection
 _MOST_SWEEPS = 256  # more find nothing that would matter beside the noise of one
 _MOST_DELAYS = 24  # what is left beyond these is taken by its singular vectors
 _OVERSAMPLING = 8  # of the grid of delays, so that a parabola through three of its points finds a peak
@@ -27,55 +29,75 @@ class Focus:
     """`traces @ weights` is the response at the point nearest to offset zero, with less noise.
 
     That noise is `‖weights‖²` times the noise of one point. `delays_s` are those of the signal that the
-    surface switches, strongest first, cables included. With none found, the one point is used alone.
+    surface switches, strongest first, cables included.
     """
 
     weights: Complex
     delays_s: tuple[float, ...] = ()
 
 
-def whole_trace(traces: ArrayLike, offsets_hz: ArrayLike) -> Focus:
+def whole_trace(traces: ArrayLike, offsets_hz: ArrayLike, noise: float | None = None) -> Focus:
     """Find the surface's delays from how `(sweeps, points)` traces change with the pattern.
 
     Every trace lies in the span of the mean trace and a vector `exp(-2πj·offsets·delay)` for each delay.
     Projecting onto that span keeps the signal whole, and leaves about `(delays + 1) / points` of the noise.
     Delays need an even grid, in which there may be gaps. Other sweeps are projected without them.
+
+    The one point is used alone if sweeps that were held out show that the projection would lose more signal
+    than it saves `noise`, which is that of one point where it is known.
     """
     offsets, sweeps = np.asarray(offsets_hz, np.float64), np.asarray(traces)
     centre = int(np.abs(offsets).argmin())
-    alone = Focus((np.arange(len(offsets)) == centre).astype(np.complex128))
+    weights = (np.arange(len(offsets)) == centre).astype(np.complex128)
     if len(sweeps) < FEWEST_SWEEPS:
-        return alone
+        return Focus(weights)
     sweeps = sweeps[:: -(-len(sweeps) // _MOST_SWEEPS)].astype(np.complex128)
-    mean = sweeps.mean(axis=0)
-    changes = sweeps - mean
-    if len(offsets) < _FEWEST_POINTS or not (grid := _even_grid(offsets)):
-        return _without_delays(changes, mean, centre) or alone
-    places, step_hz = grid
-    turns, drifts = _pursue_delays(changes, mean, places)
-    if not turns:
-        return alone
+    basis, delays_s = _signal_span(sweeps, offsets)
+    if basis.size and _saves_noise(sweeps, offsets, noise or _noise_left(sweeps, offsets, basis)):
+        weights = basis[centre] @ basis.conj().T
+    return Focus(weights, delays_s)
 
-    found = np.column_stack([_vectors(places, turns), *[mean] * drifts])
+
+def _signal_span(sweeps: Complex, offsets: Real) -> tuple[Complex, tuple[float, ...]]:
+    """An orthonormal basis, which is empty if nothing changes by more than noise; and the delays in it."""
+    mean = sweeps.mean(axis=0)
+    changes, found, delays_s = sweeps - mean, np.zeros((len(mean), 0), np.complex128), tuple[float, ...]()
+    if len(offsets) >= _FEWEST_POINTS and (grid := _even_grid(offsets)):
+        places, step_hz = grid
+        turns, drifts = _pursue_delays(changes, mean, places)
+        if not turns:
+            return found, ()
+        found = np.column_stack([_vectors(places, turns), *[mean] * drifts])
+        delays_s = _reported(changes, found, turns, places, step_hz)
     span = np.column_stack([found, _structure_left(_off(changes, found))])
+    if not span.size:
+        return span, ()
     noise = _power(_off(changes, span)) / (len(sweeps) - 1)
     if _power(_off(mean[None], span)) > 2 * noise / len(sweeps):  # the mean holds echoes, not noise alone
         span = np.column_stack([span, mean])
-    basis = _basis(span)
-    return Focus(basis[centre] @ basis.conj().T, _reported(changes, found, turns, places, step_hz))
+    return _basis(span), delays_s
 
 
-def _without_delays(changes: Complex, mean: Complex, centre: int) -> Focus | None:
-    """By the singular vectors alone, provided that what they leave is as flat as noise is."""
-    shapes = _structure_left(changes)
-    basis = _basis(np.column_stack([shapes, mean]))
-    short, long = sorted((len(changes) - 1 - shapes.shape[1], len(mean) - basis.shape[1]))
-    if not shapes.size or short < _FEWEST_LEFT:
-        return None
-    left, spread = np.linalg.svd(_off(changes, basis), compute_uv=False)[:short], np.sqrt(short / long)
-    if left[0] * (1 - spread) > _EDGE_MARGIN * (1 + spread) * left[-1]:
-        return None
-    return Focus(basis[centre] @ basis.conj().T)
+def _saves_noise(sweeps: Complex, offsets: Real, noise: float) -> bool:
+    """With a share `p` of the dimensions kept, the error is `left - (1 - 2p)·noise`, against `noise`."""
+    held = np.arange(len(sweeps)) % _HELD_EVERY == 1
+    basis, _ = _signal_span(sweeps[~held], offsets)
+    if not basis.size:
+        return True  # the signal is so far under the noise that any loss of it is too
+    middle = np.abs(offsets) <= np.median(np.abs(offsets))
+    left = np.mean(np.abs(_off(sweeps[held], basis)[:, middle]) ** 2)
+    kept = np.mean(np.sum(np.abs(basis[middle]) ** 2, axis=1))
+    return bool(left < 2 * (1 - kept) * noise)
+
+
+def _noise_left(sweeps: Complex, offsets: Real, basis: Complex) -> float:
+    """The most that the noise of a point can be, or zero where a diffuse room could pass for it."""
+    short, long = sorted((len(sweeps) - 1 - basis.shape[1], len(offsets) - basis.shape[1]))
+    if short < _FEWEST_LEFT or np.median(np.diff(np.sort(offsets))) * _LONGEST_ECHO_S > 1:
+        return 0.0
+    values = np.linalg.svd(_off(sweeps - sweeps.mean(axis=0), basis), compute_uv=False)[:short]
+    lowest_edge = max(np.sqrt(long) - np.sqrt(short), 1e-9)  # of the singular values of unit noise
+    return float(min(np.sum(values**2) / (short * long), (values[-1] / lowest_edge) ** 2))
 
 
 def _even_grid(offsets: Real) -> tuple[NDArray[np.intp], float] | None:

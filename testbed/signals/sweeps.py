@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from estimators.delays import FEWEST_SWEEPS, Focus, whole_trace
 from testbed.bench.schema import Bench
 from testbed.signals.readings import Reading, sweep_offsets
@@ -15,10 +13,10 @@ from testbed.signals.tracking import Record
 
 def focus_of(bench: Bench, readings: Sequence[Reading]) -> Focus | None:
     """From readings under different patterns. None if they are too few, or are not whole sweeps."""
-    traces = [reading.sweep.trace for reading in readings if reading.sweep]
-    if bench.vna is None or len(traces) < FEWEST_SWEEPS:
+    sweeps = [reading.sweep for reading in readings if reading.sweep]
+    if bench.vna is None or len(sweeps) < FEWEST_SWEEPS:
         return None
-    return whole_trace(np.array(traces), sweep_offsets(bench.vna))
+    return whole_trace([each.trace for each in sweeps], sweep_offsets(bench.vna), sweeps[-1].noise)
 
 
 def focused(reading: Reading, focus: Focus | None) -> Reading:

@@ -82,3 +82,14 @@ def test_a_short_or_uneven_sweep_gains_too_but_never_loses_a_rich_channel(offset
     rich = clean + (0.3 * normal(rng, 64, 4) * [1, 0.5, 0.2, 0.1]) @ normal(rng, 4, len(offsets))
     noisy = rich + 0.001 * normal(rng, *rich.shape)
     assert error_db(whole_trace(noisy, offsets), rich, noisy, offsets) < 0.5
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize(("points", "sweeps"), [(5, 16), (11, 16), (21, 96), (101, 16), (101, 96)])
+def test_a_diffuse_room_is_not_taken_for_noise(points, sweeps, known):
+    rng, offsets = np.random.default_rng(points), np.linspace(-100e6, 100e6, points)
+    delays = 14 + rng.exponential(20, 200)
+    clean = channel(rng, offsets, [14], 2 * sweeps) + channel(rng, offsets, delays, 2 * sweeps, 0) / 14
+    noisy = clean + 0.003 * normal(rng, *clean.shape)
+    focus = whole_trace(noisy[:sweeps], offsets, 0.003**2 if known else None)
+    assert error_db(focus, clean[sweeps:], noisy[sweeps:], offsets) < 1
