@@ -36,7 +36,7 @@ class Recorder:
 
     With `timed`, as on real hardware, drift follows the wall clock; emulated drift counts captures.
     While it is `attended`, the user may move things between two probes: that is a warning and no error.
-    `scatter` is that of a survey.
+    `after_change` is called whenever that may have happened. `scatter` is that of a survey.
     """
 
     def __init__(
@@ -106,6 +106,8 @@ class Recorder:
         idle_s = self._now() - self._last_time if self._timed or self.attended else 0.0
         if idle_s > _LONG_IDLE_S:
             self._breaks = None
+            if self.attended and self.records:  # under a strong echo, the reference may not show a move
+                self.after_change()
         if reference_due or idle_s > _IDLE_S:
             self._measure_reference()
         if self._breaks != self._link.breaks:

@@ -16,7 +16,7 @@ from testbed import InputError, Kind, open_bench, read_capture, replay, resume
 from testbed.engine import recorder
 from testbed.results.truth import embedded_scene, scene_channel
 from testbed.rig.emulation import scene_of
-from tests.testbed.benches import is_off, running_emulators, small
+from tests.testbed.benches import changed, is_off, running_emulators, small
 
 
 def error_db(found, true):
@@ -95,6 +95,27 @@ def test_things_may_move_between_two_calls(devices, tmp_path, caplog):
     assert error_db(after, before) > -5
     assert error_db(again, after) < -20
     assert caplog.text.count("the channel has changed") == 1
+
+
+def test_a_vna_finds_the_surface_again_after_a_move_that_the_echo_hides(tmp_path, monkeypatch, caplog):
+    room = changed("vna-opensourceris", emulation__static="25 dB")
+    with (
+        running_emulators(room, tmp_path) as (path, emulator),
+        open_bench(path, out=tmp_path / "a.h5") as bench,
+    ):
+        patterns = some_patterns(bench, 12)
+        bench.sweep(patterns)
+        scene = emulator.scene()
+        moved = scene_of(changed(room, emulation__rx_position=["1.2 m", "0.9 m", "0 m"]), 0)
+        rays = (*scene.hop("tx-rx"), *scene.hop("tx-irs"), *moved.hop("irs-rx"))
+        emulator.set_scene(replace(scene, rays=rays))
+        with monkeypatch.context() as patch:
+            patch.setattr(recorder, "_LONG_IDLE_S", 0.0)
+            bench.measure([1], [1], bench.system.states[patterns[0]])
+        measured = np.array([bench.measure([1], [1], each) for each in bench.system.states[patterns]])
+        swept = bench.sweep(patterns)
+    assert not caplog.text
+    assert error_db(measured - measured.mean(), swept - swept.mean()) < -12
 
 
 def test_bad_arguments_leave_the_bench_open_and_a_dead_device_closes_it(devices, tmp_path, caplog):
