@@ -67,6 +67,8 @@ def from_cells(cells: Cells, raw_kind: RawKind | None) -> Row:
         )
         levels = float(cells["tx_gain_db"]), float(cells["rx_gain_db"]), int(cells["backoff"])
         shot = Shot(cells[raw_kind].copy(), *levels, float(cells.get("trace_noise", 0.0)))
+        if "focus" in cells and cells["focus"].any():
+            shot = replace(shot, focus=cells["focus"].copy())
         if "leakage" in cells:
             phase_var = float(cells["leakage_phase_var"])
             shot = replace(shot, leakage=cells["leakage"].copy(), leakage_phase_var=phase_var)

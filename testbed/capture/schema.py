@@ -57,7 +57,7 @@ class Header:
     `scene` and `calibration` are the texts of those files. `labels` are the caller's own. `patterns` are
     the `(T, N)` states that the experiment of that name is to measure. An import's `surface` holds the keys
     of a bench file's [irs] table that describe it. `scattering` belongs to the `scene`. With `has_leakage`,
-    each row holds the leakage that is taken out of it.
+    each row holds the leakage that is taken out of it, and with `has_focus` the weights on its sweep.
     """
 
     system: System
@@ -78,6 +78,7 @@ class Header:
     surface: Mapping[str, Any] | None = None
     scattering: NDArray[np.complex64] | None = None
     has_leakage: bool = False
+    has_focus: bool = False
 
     @property
     def is_resumable(self) -> bool:
@@ -105,6 +106,8 @@ def columns(header: Header) -> Columns:
     bench = header.bench.bench
     if header.raw_kind == "trace" and bench.vna:
         found |= {"trace": ((bench.vna.points,), "<c16"), "trace_noise": ((), "<f8")}
+        if header.has_focus:
+            found["focus"] = found["trace"]
     elif header.raw_kind == "iq" and bench.radio:
         found["iq"] = ((qr + (bench.rx.reference_channel is not None), bench.radio.samples, 2), "<i2")
         if header.has_leakage:
@@ -199,7 +202,7 @@ def header_arrays(
 
 
 # As a capture of version 1 has them.
-_SINCE_VERSION_2 = {"experiment": "sounding", "surface": None, "has_leakage": False}
+_SINCE_VERSION_2 = {"experiment": "sounding", "surface": None, "has_leakage": False, "has_focus": False}
 _PLAIN = ("backend", "raw_kind", "dwell_ms", "devices", "software", "labels", *_SINCE_VERSION_2)
 
 

@@ -28,7 +28,6 @@ from testbed.rig.preflight import find_delays, survey_repeats
 from testbed.rig.station import Station
 from testbed.signals.readings import Shot
 from testbed.signals.records import Kind
-from testbed.signals.sweeps import focused_records
 from testbed.signals.tracking import Record, align
 
 _RECHECKS = 6
@@ -65,7 +64,6 @@ def rejoin(
             prepare(station)
         _require_same_devices(capture, bench.connect())
         recorder = _as_before(bench, records, last_shot) if last_shot else levelled(bench)
-        records = list(focused_records(records, bench.link.focus))
 
     with bench.control.shielded():
         room = max(rows_in_all - len(rows), 0) + 32
@@ -84,7 +82,7 @@ def _as_before(bench: OpenBench, records: Sequence[Record], last: Shot) -> Recor
     find_delays(link, bench.frontend, np.random.default_rng([bench.header.plan.seed, 7]))
     found = survey_repeats(link, reference)
     found.require_usable()
-    _require_same_channel(bench, focused_records(records, link.focus), found.scatter)
+    _require_same_channel(bench, records, found.scatter)
     return bench.recorder(link, bench.frontend, reference, found.reference_every, found.scatter)
 
 

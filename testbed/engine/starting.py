@@ -64,6 +64,7 @@ def bench_header(bench_file: BenchFile, seed: int) -> Header:
         raw_kind=link.raw_kind,
         pilots=link.pilots_for(bench),
         dwell_ms=bench.irs.dwell or 0.0,
+        has_focus=bool(bench.vna and not bench.vna.gate_ns),
         has_leakage=bool(bench.radio and bench.is_coherent and (bench.tx.network or bench.rx.network)),
     )
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from estimators.delays import FEWEST_SWEEPS
 from testbed.capture.reader import Capture, read_capture
 from testbed.exchange import tables
 from testbed.exchange.bundle import to_bundle
@@ -15,7 +14,6 @@ from testbed.files.outputs import check_output, drafted, write_csv, write_text
 from testbed.results.analysis import analyse_capture, unestimated
 from testbed.results.replay import PathChoice, with_paths
 from testbed.results.summary import summarise
-from testbed.signals.records import Kind
 
 # What a file with each suffix can hold. The first is its default, but for the CSV of given patterns.
 CONTENTS = {
@@ -68,7 +66,7 @@ def export_capture(
         analysis = unestimated(capture, calibration)
         with drafted(out) as draft:
             write_csv(draft, tables.reading_rows(capture, analysis, warnings.append))
-        return [*warnings, *_too_few_sweeps(capture), *analysis.doubts]
+        return [*warnings, *analysis.doubts]
 
     analysis = analyse_capture(capture, method, calibration)
     summary = summarise(capture.status, analysis, capture.path)
@@ -87,18 +85,6 @@ def export_capture(
             with draft.open("wb") as file:
                 np.savez_compressed(file, **to_bundle(analysis, summary))
     return warnings + list(summary["warnings"])
-
-
-def _too_few_sweeps(capture: Capture) -> list[str]:
-    """The open bench knew the delays from sweeps of its own, which are not in the capture."""
-    vna = capture.header.bench.bench.vna if capture.header.bench else None
-    whole = capture.header.raw_kind == "trace" and vna and vna.points > 1 and not vna.gate_ns
-    if not whole or capture.kinds.count(Kind.TRAINING) >= FEWEST_SWEEPS:
-        return []
-    return [
-        f"fewer than {FEWEST_SWEEPS} sweeps do not show the surface's delays, so these readings are of the "
-        "point at the carrier alone, and noisier than those that the bench gave"
-    ]
 
 
 def _contents(capture: Capture, out: Path, what: str | None) -> str:

@@ -22,6 +22,7 @@ RawKind = Literal["iq", "trace", "response", "power"]
 FULL_SCALE = 2047
 PILOT_RMS = 512.0  # DAC counts; the peaks stay under full scale
 
+_BELIED = 12.0  # times a point's noise power, which noise alone exceeds once in 160,000 sweeps
 _MOST_DISTORTION = 2e-3
 _LEAST_CLIP_LEVEL = 0.05  # distortion in a weaker signal is a spur, and backing off would not help
 SURE_OFFSET = 25.0  # how far the pilots stand out at their frequency; noise stays under about 20
@@ -33,6 +34,7 @@ class Shot:
 
     Each step of `backoff` halves a radio's pilots. `trace_noise` is the noise power of one point of a sweep.
     `leakage` is the part of the response that bypassed the antennas, whose phase has that variance.
+    `focus` is the weights through which a whole sweep was read.
     A detector's `floor` is the mean and the rms spread of what it reads with no signal, in milliwatts.
     `offset` is where free-running radios last saw the pilots, in cycles a sample.
     """
@@ -44,6 +46,7 @@ class Shot:
     trace_noise: float = 0.0
     leakage: Complex | None = None
     leakage_phase_var: float = 0.0
+    focus: Complex | None = None
     floor: tuple[float, float] = (0.0, 0.0)
     offset: float = 0.0
 
@@ -58,6 +61,13 @@ class Sweep:
     def weighted(self, weights: Complex) -> tuple[Complex, Complex]:
         """A reading's response and noise covariance."""
         return np.array([[weights @ self.trace]]), np.array([[self.noise * np.vdot(weights, weights)]])
+
+    def focused(self, focus: Complex | None) -> tuple[Complex, Complex]:
+        """As `weighted`; but by the point at the carrier alone if that belies it, as when a delay moves."""
+        centre = len(self.trace) // 2
+        if focus is None or abs(focus @ self.trace - self.trace[centre]) ** 2 > _BELIED * self.noise:
+            focus = (np.arange(len(self.trace)) == centre).astype(np.complex128)
+        return self.weighted(focus)
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,14 +203,17 @@ def _peak(shot: Shot) -> float:
 def _trace_demodulator(bench: Bench, _pilots: Complex | None) -> Demodulator:
     assert bench.vna is not None
     vna, loss_db = bench.vna, bench.loss_db
-    weights = (np.arange(vna.points) == vna.points // 2).astype(np.complex128)
+    gain, gate = 10 ** (loss_db / 20), None
     if vna.gate_ns:
-        weights = gate_weights(sweep_offsets(vna), vna.gate_ns[0] * 1e-9, vna.gate_ns[1] * 1e-9)
-    gain = 10 ** (loss_db / 20)
+        gate = gate_weights(sweep_offsets(vna), vna.gate_ns[0] * 1e-9, vna.gate_ns[1] * 1e-9)
 
     def demodulate(shot: Shot) -> Reading:
         sweep = Sweep(shot.raw * gain, shot.trace_noise * gain**2)
-        return Reading(*sweep.weighted(weights), sweep=None if vna.gate_ns else sweep)
+        return (
+            Reading(*sweep.focused(shot.focus), sweep=sweep)
+            if gate is None
+            else Reading(*sweep.weighted(gate))
+        )
 
     return demodulate
 

@@ -19,12 +19,13 @@ def focus_of(bench: Bench, readings: Sequence[Reading]) -> Focus | None:
     return whole_trace([each.trace for each in sweeps], sweep_offsets(bench.vna), sweeps[-1].noise)
 
 
-def focused(reading: Reading, focus: Focus | None) -> Reading:
-    if focus is None or reading.sweep is None:
-        return reading
-    response, noise_cov = reading.sweep.weighted(focus.weights)
-    return replace(reading, response=response, noise_cov=noise_cov)
-
-
 def focused_records(records: Sequence[Record], focus: Focus | None) -> Sequence[Record]:
-    return [replace(each, reading=focused(each.reading, focus)) for each in records] if focus else records
+    """The records, with each whole sweep read again through `focus`."""
+
+    def focused(record: Record) -> Record:
+        if focus is None or record.reading.sweep is None:
+            return record
+        response, noise_cov = record.reading.sweep.focused(focus.weights)
+        return replace(record, reading=replace(record.reading, response=response, noise_cov=noise_cov))
+
+    return [focused(record) for record in records]

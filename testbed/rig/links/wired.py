@@ -37,7 +37,6 @@ from testbed.signals.readings import (
 )
 from testbed.signals.records import Setting
 from testbed.signals.spoilage import Inspector, inspect_sweep
-from testbed.signals.sweeps import focused
 
 MOST_BACKOFF = 5  # beyond it, rounding to DAC counts makes the chains' pilots leak into each other
 _NOISE_POINTS = 400  # repeated, to know a sweep's noise within 5%
@@ -257,11 +256,13 @@ class VnaLink(WiredLink):
 
     def acquire(self, setting: Setting) -> tuple[Shot, Reading]:
         taken = self._clean(partial(self._capture, setting, self._read))
-        return taken.shot, focused(taken.reading, self.focus)
+        return taken.shot, taken.reading
 
     def _clean(self, sweep: Callable[[], Complex]) -> Take:
+        weights = self.focus.weights if self.focus else None
+
         def take() -> Take:
-            shot = Shot(sweep(), self._sweep.power, trace_noise=self._noise)
+            shot = Shot(sweep(), self._sweep.power, trace_noise=self._noise, focus=weights)
             return Take(shot, self._demodulate(shot), partial(inspect_sweep, shot.raw))
 
         return self.retakes.clean(take, antennas=np.ones(1, dtype=np.int64))

@@ -59,8 +59,9 @@ def first_rows(path, count, out):
     return out
 
 
+# Coupling takes seconds to fit, and has a test of its own below.
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
-@pytest.mark.parametrize("bench", BUILT_IN)
+@pytest.mark.parametrize("bench", [name for name in BUILT_IN if name != "rough-room"])
 def test_export_then_import_gives_the_same_estimate(captured, importer, tmp_path, bench, suffix):
     path = captured(bench, direct=bench != "pluto-opensourceris")
     export_capture(path, tmp_path / f"out{suffix}")
@@ -116,7 +117,7 @@ def test_csv_holds_the_paths(captured, importer, tmp_path):
 @pytest.mark.parametrize("bench", ["vna-opensourceris", "paper-ula"])
 def test_a_scripts_readings_read_back(reader, tmp_path, capsys, bench):
     with open_bench(bench, out=tmp_path / "day.h5") as live:
-        shape = (8, live.system.irs.size)
+        shape = (6, live.system.irs.size)
         patterns = np.random.default_rng(0).integers(len(live.system.states), size=shape)
         responses = live.sweep(patterns)
     capsys.readouterr()
@@ -130,15 +131,6 @@ def test_a_scripts_readings_read_back(reader, tmp_path, capsys, bench):
     ):
         reader(tmp_path / "day.csv", *options, surface=["--bench", bench])
         np.testing.assert_allclose(reader.responses(), responses[:, chain], rtol=1e-6)
-
-
-def test_too_few_sweeps_for_their_delays_are_exported_from_one_point_with_a_warning(reader, tmp_path):
-    with open_bench("vna-opensourceris", out=tmp_path / "day.h5") as live:
-        responses = live.sweep(np.random.default_rng(0).integers(2, size=(6, 256)))[:, 0]
-    (warning,) = export_capture(tmp_path / "day.h5", tmp_path / "day.csv")
-    assert "point at the carrier alone" in warning
-    reader(tmp_path / "day.csv", surface=["--bench", "vna-opensourceris"])
-    assert np.std(reader.responses() - responses) < np.std(responses) / 5
 
 
 def test_the_designed_pattern_is_written_in_the_boards_order(captured, tmp_path):
