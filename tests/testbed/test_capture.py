@@ -140,6 +140,24 @@ def test_a_capture_of_each_released_format_opens_whole(name, tmp_path):
     assert again["nmse_db"] < stored["nmse_db"] + 3 < -15
 
 
+@pytest.mark.parametrize(
+    ("name", "status", "uses", "column"),
+    [
+        ("patterns", "complete", 24, "focus"),
+        ("power", "complete", 32, "floor"),
+        ("script", "partial", 20, "leakage"),
+        ("imported", "complete", 38, "observation"),
+    ],
+)
+def test_each_kind_of_capture_of_format_2_opens_whole(name, status, uses, column, tmp_path):
+    path = tmp_path / "sample.h5"
+    path.write_bytes(gzip.decompress((SAMPLES / f"capture-{name}-v2.h5.gz").read_bytes()))
+    again = replay(path)
+    assert (again["status"], again["channel_uses"]) == (status, uses)
+    assert again["validation_nmse_db"] < -18
+    assert column in next(read_capture(path).cells())
+
+
 def test_a_bench_and_a_calibration_of_each_released_format_open_whole():
     bench, calibration = (
         load_bench(SAMPLES / "bench-v1.toml").bench,
