@@ -14,11 +14,13 @@ from sigmf import SigMFFile
 from testbed.capture.reader import Capture
 from testbed.capture.schema import Header, Row
 from testbed.files.outputs import drafted
+from testbed.rig.links.power import centre_offset_hz
 
 _EXTENSION = {"name": "irs", "version": "1.0.0", "optional": True}
 _WITHOUT_IQ = {
     "trace": "a network analyser gives traces",
     "response": "this run evaluated its scene directly, with no radio",
+    "power": "this bench read one power for each probe",
     None: "an imported capture holds only responses",
 }
 
@@ -40,7 +42,7 @@ def write_sigmf(capture: Capture, out: Path) -> None:
                 segments.append(
                     {
                         "core:sample_start": start,
-                        "core:frequency": header.bench.bench.carrier,
+                        "core:frequency": header.bench.bench.carrier + centre_offset_hz(header.bench.bench),
                         "core:datetime": f"{datetime.fromtimestamp(row.time, UTC):%Y-%m-%dT%H:%M:%S.%fZ}",
                     }
                 )
@@ -54,7 +56,6 @@ def write_sigmf(capture: Capture, out: Path) -> None:
 
 def _description(header: Header) -> dict[str, Any]:
     assert header.bench is not None
-    assert header.pilots is not None
     bench = header.bench.bench
     assert bench.radio is not None
     reference = [] if bench.rx.reference_channel is None else [bench.rx.reference_channel]
@@ -68,8 +69,8 @@ def _description(header: Header) -> dict[str, Any]:
         "core:extensions": [_EXTENSION],
         "irs:rx_channels": [*bench.rx.channels, *reference],
         "irs:reference_channels": reference,
-        "irs:radio_frequency": bench.radio_hz,
-        "irs:pilots": _pairs(header.pilots),
+        "irs:radio_frequency": bench.radio_hz + centre_offset_hz(bench),
+        "irs:pilots": [] if header.pilots is None else _pairs(header.pilots),
     }
 
 

@@ -55,8 +55,10 @@ _BORESIGHT_BACKOFF = 2
 def procedures_for(bench: Bench) -> list[str]:
     """Those that this bench has the hardware for."""
     possible = {
-        "arrays": (bench.tx.antennas, bench.rx.antennas) != ((1, 1), (1, 1)),
-        "power": bench.radio is not None and bench.analyser is not None,
+        "arrays": bench.is_coherent and (bench.tx.antennas, bench.rx.antennas) != ((1, 1), (1, 1)),
+        "surface": bench.is_coherent,
+        "noise": bench.gives_phase,
+        "power": bench.link_kind == "radio" and bench.analyser is not None,
     }
     return [name for name in PROCEDURES if possible.get(name, True)]
 
@@ -79,6 +81,8 @@ def calibrate(
     """
     bench = bench_file.bench
     possible = procedures_for(bench)
+    if not possible:
+        raise InputError(f"calibrating needs phase, and this [{bench.link_name}] gives power alone")
     for name in procedures or ():
         if name not in possible:
             raise InputError(f"this bench has no procedure {name!r}; it has {', '.join(possible)}")

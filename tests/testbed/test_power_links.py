@@ -16,9 +16,11 @@ from sims.scene import placed_scene
 from testbed import open_bench
 from testbed.bench.loading import BenchFile, load_bench
 from testbed.capture.reader import read_capture
+from testbed.cli import main
 from testbed.engine.starting import RunRequest
 from testbed.errors import InputError
 from testbed.events import Probed
+from testbed.experiments.calibration import calibrate, procedures_for
 from testbed.experiments.doctor import examine
 from testbed.experiments.runs import resume, run
 from testbed.results.analysis import analyse_capture
@@ -175,6 +177,20 @@ def test_a_generator_that_trips_stops_the_run(tmp_path):
 )
 def test_doctor_names_a_planted_fault_and_no_other(link, changes, fault):
     assert set(faults(bench_with(link, **changes))) == {fault} - {None}
+
+
+def test_no_procedure_that_needs_phase_is_offered():
+    assert procedures_for(bench_with("free-running radios").bench) == ["noise"]
+    with pytest.raises(InputError, match="calibrating needs phase"):
+        calibrate(bench_with("zero span"))
+
+
+@pytest.mark.parametrize(("link", "has_samples"), [("meter", False), ("receiver and generator", True)])
+def test_only_samples_are_exported_as_sigmf(link, has_samples, tmp_path, capsys):
+    with open_bench(bench_with(link), out=tmp_path / "one.h5") as opened:
+        opened.sweep(np.zeros((1, 64), int))
+    code = main(["export", str(tmp_path / "one.h5"), "--out", str(tmp_path / "one.sigmf")])
+    assert (code == 0, "one power" in capsys.readouterr().err) == (has_samples, not has_samples)
 
 
 def test_unlocked_clocks_are_offered_power_alone():

@@ -120,6 +120,11 @@ class ListeningLink(RadioLink):
         return self.acquire(setting)
 
     def _start(self, radio: Radio) -> None:
-        rate_hz = self._radio.sample_rate
-        radio.tune(self.bench.radio_hz - _OFF_CENTRE * rate_hz, rate_hz, self._radio.samples)
+        tuned_hz = self.bench.radio_hz + centre_offset_hz(self.bench)
+        radio.tune(tuned_hz, self._radio.sample_rate, self._radio.samples)
         radio.set_rx_gain(self.rx_gain_db)
+
+
+def centre_offset_hz(bench: Bench) -> float:
+    """How far from its nominal frequency the bench's receiver is tuned."""
+    return -_OFF_CENTRE * bench.radio.sample_rate if bench.radio and not bench.radio.transmit else 0.0
