@@ -158,7 +158,9 @@ def check_estimate(system: System, estimate: Estimate, fresh: Sequence[Measureme
     floor_db = validation.floor_db
     if floor_db is not None and nmse_db < floor_db + _CLEARLY_WORSE_DB:
         return Check(validation, expected_db, "unchecked", f"{heard}: noise hides whether it is right")
-    if estimate.verdict == "ok" and nmse_db < decibels(floor) + _CLEARLY_WORSE_DB:
+    # A meter's own scatter is seldom declared, and a fit to powers cannot judge itself without it.
+    trusted = estimate.verdict == "ok" or (estimate.verdict == "unchecked" and not system.coherent)
+    if trusted and nmse_db < decibels(floor) + _CLEARLY_WORSE_DB:
         return Check(validation, expected_db, "unchecked", f"{heard}: the readings scatter about as much")
     return Check(validation, expected_db, "poor fit", f"{heard}: do not rely on it")
 

@@ -180,6 +180,8 @@ def static_alone(rows: Rows) -> PowerDetector:
     silence, echoes = np.zeros(len(rows), np.complex128), rows.echoes
     if not rows.has_static:
         return PowerDetector(rows, silence, None)
+    if rows.retrieved is not None:
+        return PowerDetector(rows, silence, rows.retrieved)
     reach = np.vecdot(echoes.T, echoes.T).real + 1e-200
     powers = rows.values.real**2 / reach
     agreement = np.maximum(1 - powers.mean() / (powers + 1e-200), -1) / reach

@@ -24,6 +24,7 @@ _RICH_BUDGET = 600.0  # once a rich model explains nearly everything, and only i
 _RENEWAL = 0.15  # of the budget
 _WIDE_SCAN = 0.1  # of the budget, for the scans behind all the restarts
 _FEWEST_ARRIVALS = 4  # that this wide scan tries
+_STARTING_ROWS, _ROWS_FOR_AN_ECHO = 512, 8  # amplitudes that show any strong path; and for each static entry
 _REMEMBERED = 8  # fits whose proposals are kept
 
 
@@ -75,7 +76,7 @@ class Effort:
 
     def pairs(self, rows: Rows, count: int, lag: float = 0.0) -> list[Model]:
         """Pairs to start from: one costs a single scan, and more come from a wide one."""
-        scanner = self._scanner_for(rows)
+        scanner = self._starting_scanner(rows)
         wide = _FEWEST_ARRIVALS + int(_WIDE_SCAN * self._budget / scanner.work(TX))
         arrivals = likely_arrivals(scanner, 1 if count == 1 else wide)
         self._work += len(arrivals) * scanner.work(TX) / 2
@@ -84,10 +85,15 @@ class Effort:
     def pursued(self, rows: Rows, counts: tuple[int, int] | None) -> Iterator[Model]:
         """Starts of several paths, where the rows are amplitudes between single antennas."""
         if not rows.coherent and rows.geometry.single_antennas and rows.geometry.surface.axes:
-            scanner = self._scanner_for(rows)
+            scanner = self._starting_scanner(rows)
             for model in pursued(scanner, counts):
                 self._work += scanner.work(TX)
                 yield model
+
+    def _starting_scanner(self, rows: Rows) -> Scanner:
+        """Scans of amplitudes hold every row for every direction, so they get a sample of a long table."""
+        enough = max(_STARTING_ROWS, _ROWS_FOR_AN_ECHO * len(rows.echoes)) if not rows.coherent else len(rows)
+        return self._scanner_for(rows.subset(rows.sample(enough)))
 
     def _scanner_for(self, rows: Rows) -> Scanner:
         if self._scanner.rows is not rows:

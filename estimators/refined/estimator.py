@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimators.channel import Channel
-from estimators.estimate import Estimate
+from estimators.estimate import Estimate, TermName
 from estimators.plan import Plan
 from estimators.probes import Measurement
 from estimators.refined.assembly import drift_of, static_in, static_of, whole_channel
@@ -45,10 +45,11 @@ def estimate_refined(system: System, measurements: Sequence[Measurement], plan: 
         return _without_paths(system, rows, method, len(measurements))
     search, solution = _searched(rows, plan, _explored(system, measurements, plan, rows))
     solution = enriched(system, solution, plan.paths, BUDGET / 4)
-    if not solution.found:
-        return _without_paths(system, rows, method, len(measurements))
-
     posterior = solution.posterior
+    if not solution.found:
+        if posterior is not None:  # drift is no signal either
+            rows = replace(posterior.whole.absorbed, noise=rows.noise, model_error=rows.model_error)
+        return _without_paths(system, rows, method, len(measurements))
     if posterior is None:
         solution, fit, channel = _hedged(search, solution)
     else:
@@ -67,7 +68,7 @@ def estimate_refined(system: System, measurements: Sequence[Measurement], plan: 
         predicted_nmse_db=10 * math.log10(expected.nmse),
         fit_ratio=solution.fit_ratio,
         verdict=solution.verdict,
-        terms={"paths": 1.0} if solution.forecast is None else solution.forecast.shares,
+        terms=_terms(solution, listed),
         ambiguities=ambiguities(rows),
         drift=None if posterior is None else drift_of(posterior.whole),
     )
@@ -110,6 +111,16 @@ def _hedged(search: Search, solution: Solution) -> tuple[Solution, Fit, Channel]
         hedged.channel if hedged.doubt else fit.model.channel(unit), static=static_of(fit, fit.noise)
     )
     return Solution(solution.rows, hedged.likeliest, hedged.doubt), fit, channel
+
+
+def _terms(solution: Solution, paths_listed: bool) -> dict[TermName, float]:
+    """Paths that do not stand out are a part of the diffuse scattering."""
+    shares: dict[TermName, float] = (
+        {"paths": 1.0} if solution.forecast is None else dict(solution.forecast.shares)
+    )
+    if not paths_listed:
+        shares["diffuse"] = shares.get("diffuse", 0.0) + shares.pop("paths")
+    return shares
 
 
 def _without_paths(system: System, rows: Rows, method: str, uses: int) -> Estimate:

@@ -95,6 +95,8 @@ def _term_errors(posterior: Posterior, of_paths: Complex, rng: np.random.Generat
         return np.asarray(np.sqrt(variance / 2) * rng.standard_normal(2 * size).view(np.complex128))
 
     drawn = {kind: normal(each.size, posterior.variances[kind]) for kind, each in posterior.features.items()}
+    if Kind.INCIDENCE in drawn:  # which has phase alone
+        drawn[Kind.INCIDENCE] = drawn[Kind.INCIDENCE].real + 0j
     fields = (each.field(drawn[kind]) for kind, each in posterior.features.items())
     heard = posterior.fit.detector.seen(sum(fields, normal(len(of_paths), posterior.noise))) + of_paths
     return {kind: drawn[kind] - found for kind, found in posterior.values_for(heard).items()}

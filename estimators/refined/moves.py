@@ -54,10 +54,11 @@ def _flattened(growth: Growth, fit: Fit, bar: float) -> Iterator[Fit]:
 def _refocused(growth: Growth, fit: Fit) -> Iterator[Fit]:
     """One curved path in place of a cluster.
 
-    Powers leave the sign of a path's curvature open until it is nearly right, so growth can miss it and
-    build the wavefront from plane waves instead.
+    Growth can build a wavefront from plane waves: from powers, which leave the sign of its curvature open
+    until it is nearly right, and between single antennas, where only the surface tells paths apart.
     """
-    if growth.may_bend and not fit.rows.coherent and is_clustered(fit.model):
+    prone = not fit.rows.coherent or (fit.rows.geometry.single_antennas and not growth.counts)
+    if prone and growth.may_bend and is_clustered(fit.model):
         for model in focused(fit):
             yield growth.extend(growth.settle(fit.rows, model))
 

@@ -62,6 +62,7 @@ class Rows:
     times: Real | None = None  # of each probe, where the measurements have them
     background: Complex | float = 0.0
     colour: Colour | None = None
+    retrieved: Complex | None = None  # the static channel alone in rows much like these, to start from
 
     def __len__(self) -> int:
         return len(self.values)
@@ -71,7 +72,36 @@ class Rows:
         root = np.sqrt(weights)
         beams = (self.beams[TX], self.beams[RX] * root)
         return replace(
-            self, beams=beams, values=self.values * root, weights=self.weights * weights, noise=noise
+            self,
+            beams=beams,
+            values=self.values * root,
+            weights=self.weights * weights,
+            noise=noise,
+            retrieved=None if self.coherent else self.static_alone.static,
+        )
+
+    def sample(self, enough: float) -> NDArray[np.bool_]:
+        """At least that many rows and under twice as many, from probes evenly spread up to the last."""
+        stride = max(int(len(self) / enough), 1) if self.setting is None else 1
+        return np.asarray((self.probe[-1] - self.probe) % stride == 0, np.bool_)
+
+    def subset(self, chosen: NDArray[np.bool_]) -> Rows:
+        """Some of the rows, in the same unit and with the same numbers for their probes."""
+        if chosen.all():
+            return self
+        used, pattern = np.unique(self.pattern[chosen], return_inverse=True)
+        return replace(
+            self,
+            beams=(self.beams[TX][:, chosen], self.beams[RX][:, chosen]),
+            patterns=self.patterns[:, used],
+            pattern=pattern,
+            probe=self.probe[chosen],
+            values=self.values[chosen],
+            levels=self.levels[chosen],
+            weights=self.weights[chosen],
+            whitener=self.whitener[:, chosen],
+            setting=None,
+            background=self.background[chosen] if isinstance(self.background, np.ndarray) else 0.0,
         )
 
     @property

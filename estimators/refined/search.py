@@ -13,6 +13,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _STARTS = 24  # pairs that the wide scan gives
 _LEADING_STARTS = 3  # of them, which are grown in more than one way
 _START_TOLERANCE = 0.005  # log-likelihood for each degree of freedom: growth will move the pair anyway
 _LAGS = (2.0, 4.0, 6.0, 9.0, 12.0)  # radians at the surface's edge, for starts deep in the near field
+_NO_STRONG_ECHO = 0.1  # `Rows.power` over that of the amplitudes: 0.4 with no echo, 0.1 with one 10 dB up
 _LARGE_SURFACE = 64  # elements, below which no antenna stands that deep
 
 # How often restarts must find the best fit again, before its residual is taken for noise or mismatch.
@@ -89,7 +91,8 @@ class Search(Growth):
         """Starts, the cheapest and likeliest first, each with the rank of the first addition to take."""
         likeliest = self.pairs(rows, 1)[0]
         yield likeliest, 0
-        yield from ((model, 0) for model in self.pursued(rows, self.counts))
+        if not rows.coherent and rows.power > _NO_STRONG_ECHO * np.mean(np.abs(rows.values) ** 2):
+            yield from ((model, 0) for model in self._echoless_starts(rows))
         yield likeliest, 1
         pairs = self.pairs(rows, _STARTS)
         yield from ((pair, 0) for pair in pairs[1 : _LEADING_STARTS + 1])
@@ -97,6 +100,17 @@ class Search(Growth):
             yield from ((self.pairs(rows, 1, lag)[0], 0) for lag in _LAGS)
         yield from ((pair, rank) for rank in (2, 1) for pair in pairs[:_LEADING_STARTS])
         yield from ((pair, 0) for pair in pairs[_LEADING_STARTS + 1 :])
+
+    def _echoless_starts(self, rows: Rows) -> Iterator[Model]:
+        """For amplitudes with no reference wave.
+
+        Between arrays a free static channel would fit a part of them by chance, so paths grow without one.
+        """
+        yield from self.pursued(rows, self.counts)
+        if rows.has_static and not rows.geometry.single_antennas:
+            bare = replace(rows, has_static=False, retrieved=None)
+            for pair in self.pairs(bare, _LEADING_STARTS):
+                yield self.improve(self.extend(self.settle(bare, pair))).model.with_static(None)
 
     def _repeats_needed(self, fit: Fit) -> int:
         powers = np.abs(fit.residual) ** 2

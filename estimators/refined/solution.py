@@ -51,7 +51,7 @@ _UNRESOLVED = 0.1  # in terms that the probes were too few to measure
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best fit to a weighted copy of `rows`. `doubt` is the NMSE that rival fits add.
+    """The best fit to a weighted copy of `rows`. `doubt` is the NMSE that rival accounts add.
 
     Where the model has grown past its paths, `fit` is that of the `posterior`.
     """
@@ -194,7 +194,8 @@ class Solution:
             return "unchecked" if self.rows.noise is None else "poor fit"
         if self.nmse > _UNTRUSTED_NMSE if self.forecast is None else self.forecast.visible > _UNRESOLVED:
             return "poor fit"
-        return "unchecked" if self._few_patterns else "ok"
+        assumed = self.posterior is not None and self.doubt > 0
+        return "unchecked" if self._few_patterns or assumed else "ok"
 
     @property
     def _few_patterns(self) -> bool:

@@ -16,7 +16,7 @@ from estimators.refined.scan import Scanner, Spectrum, find_peaks
 from estimators.refined.uncertainty import channel_energy
 
 _ARRIVAL_PEAKS = 4  # after which the rest of the grid is as likely as a lesser peak
-_LAGS = (-2.5, -1.2, 1.2, 2.5)  # radians at the surface's edge; a mirror image leads instead
+_LAGS = (-5.0, -2.5, -1.2, 1.2, 2.5, 5.0)  # radians at the surface's edge; a mirror image leads instead
 _TURNS = 6  # phases of the gain, so that one is within 30° of the truth
 _FOCUSED = 3  # of those trials, that are worth a descent
 _LEAST_SEEN = 0.1  # of the better part of a gain, below which the other part starts at zero
@@ -59,7 +59,7 @@ def first_pairs(scanner: Scanner, arrivals: Real, count: int, lag: float = 0.0) 
 
 
 def focused(fit: Fit) -> list[Model]:
-    """The strongest pair alone, under those curvatures and phases that best match the amplitudes."""
+    """The strongest pair alone, under those curvatures and phases that best match the rows."""
     model = fit.model
     if len(model.geometry.wavefronts) <= CURVED:
         return []

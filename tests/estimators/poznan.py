@@ -1,6 +1,7 @@
 """The powers that Poznań University of Technology measured under column patterns of an OpenSourceRIS."""
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from estimators import Measurement, Plan, Probe, System, Weights, estimate_channel
 from tests.estimators.soundings import line
@@ -53,8 +54,6 @@ def by_ridge(signs, dbm, train, test):
 
 def by_free_gains(signs, dbm, train, test):
     """A complex gain for each column and an echo, by least squares on amplitudes from a linear start."""
-    from scipy.optimize import least_squares
-
     design, amplitudes = np.column_stack([signs, np.ones(len(signs))]), 10 ** ((dbm - dbm.mean()) / 20)
     start = np.linalg.lstsq(design[train], amplitudes[train])[0] + 0.01j * np.cos(np.arange(design.shape[1]))
 
@@ -72,3 +71,13 @@ def rms_db(predictor, signs, dbm, train, test):
 def split(size, fitted_rows, seed):
     order = np.random.default_rng(seed).permutation(size)
     return np.sort(order[:fitted_rows]), np.sort(order[fitted_rows:])
+
+
+def unlike_splits(signs):
+    """For each column that the table switches: rows with it in one state to fit, and the rest to predict."""
+    rows = np.arange(len(signs))
+    return [
+        (rows[column == state], rows[column != state])
+        for column in signs.T
+        for state in ((1, -1) if np.ptp(column) else ())
+    ]

@@ -132,3 +132,12 @@ def dipole_room(file, seed, noise_db=-30):
     room = Room(replace(BOARD, irs=surface, irs_states=(0.9j, -0.9j)), fields, 0, matrix[:size, :size])
     switched = np.var([room.effective(each) for each in room.system.random_reflections(32, rng)])
     return replace(room, noise=switched * 10 ** (noise_db / 10))
+
+
+def rssi(powers):
+    return 10 ** (np.round(db(powers)) / 10)
+
+
+def scatter(spread_db, seed):
+    rng = np.random.default_rng([seed, 7])
+    return lambda powers: powers * 10 ** (rng.normal(0, spread_db, len(powers)) / 10)
