@@ -140,7 +140,7 @@ class PowerDetector:
 
     def matched(self, residual: Complex) -> Complex:
         """The adjoint of `seen`: what a matched filter for a missing field should be given."""
-        return self._rows.decorrelated(residual.real, adjoint=True) * self.phases
+        return self._rows.decorrelated(self._without_static(residual.real), adjoint=True) * self.phases
 
     def shown(self, change: Complex) -> Complex:
         """What a small change of the field adds to the rows' values."""

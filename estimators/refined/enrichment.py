@@ -22,8 +22,10 @@ from estimators.refined.candidates import Family, strongest_candidate
 from estimators.refined.fit import ROUNDING
 from estimators.refined.fitter import Fitter, best_of
 from estimators.refined.forecast import forecast
+from estimators.refined.geometry import Geometry
 from estimators.refined.model import Model
-from estimators.refined.posterior import TERM_PENALTY
+from estimators.refined.posterior import TERM_PENALTY, Posterior
+from estimators.refined.rows import Rows
 from estimators.refined.search import DISTINCT
 from estimators.refined.solution import LEAST_FREEDOM, Solution
 from estimators.refined.suspects import without_twins
@@ -64,11 +66,8 @@ def enriched(
     if _undecidable(solution):
         rows, doubt = replace(rows, noise=_ASSUMED_NOISE * solution.noise), solution.unexplained / 2
         weights = rows.weights
-    chosen = rows.sample(
-        max(_SAMPLE_ROWS, _ROWS_FOR_AN_ENTRY * _entries(solution.fit.model)) / rows.dimensions
-    )
-    fitter = Fitter(rows.subset(chosen), counts, budget)
-    best = fitter.plain(solution.fit.model, weights[chosen])
+    fitter = Fitter(rows, counts, budget)
+    best = fitter.plain(solution.fit.model, weights)
     if not counts and _crowded(best.fit.model):
         best = best_of([best, fitter.from_one_pair(best)])
     untried = set(families)
@@ -88,9 +87,18 @@ def enriched(
         return solution
     if Kind.COUPLING in best.variances:
         best = fitter.pruned(fitter.reviewed(best))
-    if not chosen.all():
-        best = Fitter(rows, counts, budget).carried_over(best)
     return Solution(solution.rows, best.fit, doubt, best, forecast(system, best))
+
+
+def sample_of(rows: Rows) -> Rows:
+    """Rows enough to choose a model by. A long table then needs only the last few steps on all of it."""
+    enough = max(_SAMPLE_ROWS, _ROWS_FOR_AN_ENTRY * _entries(rows.geometry)) / rows.dimensions
+    return rows.subset(rows.sample(enough))
+
+
+def carried_over(system: System, sampled: Posterior, rows: Rows) -> Solution:
+    posterior = Fitter(rows, None, 0).carried_over(sampled)
+    return Solution(rows, posterior.fit, posterior=posterior, forecast=forecast(system, posterior))
 
 
 def _may_lack_terms(solution: Solution, counts: tuple[int, int] | None) -> bool:
@@ -133,9 +141,9 @@ def _undecidable(solution: Solution) -> bool:
 
 def _crowded(model: Model) -> bool:
     """Whether the paths could mimic any channel so small, and leave no residual to ask for another term."""
-    return model.gains.size > 1 and len(model.layout.free) >= _CROWDED * _entries(model)
+    return model.gains.size > 1 and len(model.layout.free) >= _CROWDED * _entries(model.geometry)
 
 
-def _entries(model: Model) -> int:
+def _entries(geometry: Geometry) -> int:
     """Of the cascaded channel."""
-    return math.prod(each.array.size for each in (*model.geometry.ends, model.geometry.surface))
+    return math.prod(each.array.size for each in (*geometry.ends, geometry.surface))

@@ -19,7 +19,7 @@ from estimators.estimate import Estimate, TermName
 from estimators.plan import Plan
 from estimators.probes import Measurement
 from estimators.refined.assembly import drift_of, static_in, static_of, whole_channel
-from estimators.refined.enrichment import enriched
+from estimators.refined.enrichment import carried_over, enriched, sample_of
 from estimators.refined.fit import Fit
 from estimators.refined.mirror import ambiguities
 from estimators.refined.model import Model
@@ -43,8 +43,13 @@ def estimate_refined(system: System, measurements: Sequence[Measurement], plan: 
     rows = whiten(system, measurements, plan.noise_var)
     if not rows.informative:
         return _without_paths(system, rows, method, len(measurements))
-    search, solution = _searched(rows, plan, _explored(system, measurements, plan, rows))
+    sample = sample_of(rows)
+    search, solution = _searched(sample, plan, _explored(system, measurements, plan, rows))
     solution = enriched(system, solution, plan.paths, BUDGET / 4)
+    if sample is not rows and solution.posterior is not None:
+        solution = carried_over(system, solution.posterior, rows)
+    elif sample is not rows:
+        search, solution = _searched(rows, plan, solution.fit.model if solution.found else None)
     posterior = solution.posterior
     if not solution.found:
         if posterior is not None:  # drift is no signal either
@@ -96,7 +101,7 @@ def _explored(system: System, measurements: Sequence[Measurement], plan: Plan, r
     patterns = {each.probe.reflection.tobytes() for each in first}
     if len(first) == len(measurements) or len(patterns) < _FEWEST_PATTERNS:
         return None
-    early = whiten(system, first, plan.noise_var)
+    early = sample_of(whiten(system, first, plan.noise_var))
     if not early.informative:
         return None
     return solve(early, Search(early, plan.paths, BUDGET / 2)).fit.model.scaled(early.unit / rows.unit)

@@ -96,9 +96,9 @@ def _term_errors(posterior: Posterior, of_paths: Complex, rng: np.random.Generat
 
     drawn = {kind: normal(each.size, posterior.variances[kind]) for kind, each in posterior.features.items()}
     if Kind.INCIDENCE in drawn:  # which has phase alone
-        drawn[Kind.INCIDENCE] = drawn[Kind.INCIDENCE].real + 0j
+        drawn[Kind.INCIDENCE] = drawn[Kind.INCIDENCE].real.astype(np.complex128)
     fields = (each.field(drawn[kind]) for kind, each in posterior.features.items())
-    heard = posterior.fit.detector.seen(sum(fields, normal(len(of_paths), posterior.noise))) + of_paths
+    heard = posterior.seen(sum(fields, normal(len(of_paths), posterior.noise))) + of_paths
     return {kind: drawn[kind] - found for kind, found in posterior.values_for(heard).items()}
 
 

@@ -80,9 +80,15 @@ class Posterior:
         others = np.array([True, *(each is not kind for each in self.variances)])
         return self._evidence.at(self._point.variances * others).misfit - self._point.misfit
 
+    def seen(self, change: Complex) -> Complex:
+        """A change of the field in the coloured rows, under the very phases that the colour was found for."""
+        return self.fit.rows.decorrelated(self.whole.fit.detector.seen(change))
+
     def values_for(self, residual: Complex) -> dict[Kind, Complex]:
         """The terms' likeliest values, given what the paths leave of the coloured rows."""
-        pull = self.fit.detector.matched(residual) / self.noise
+        pull = (
+            self.whole.fit.detector.matched(self.fit.rows.decorrelated(residual, adjoint=True)) / self.noise
+        )
         return {
             kind: variance * self.features[kind].gathered(pull) for kind, variance in self.variances.items()
         }
@@ -105,7 +111,7 @@ class Posterior:
             return self.values_for(residual)
         features = self.features[Kind.INCIDENCE]
         means = 1j * np.eye(features.size)
-        pulls = [self.fit.detector.seen(features.field(mean)) for mean in means]
+        pulls = [self.seen(features.field(mean)) for mean in means]
         slopes = means - np.array([self.values_for(pull)[Kind.INCIDENCE] for pull in pulls])
         shift = np.linalg.lstsq(slopes.imag.T, -self.values_for(residual)[Kind.INCIDENCE].imag)[0]
         goals = self.values_for(residual - shift @ np.array(pulls))
@@ -150,7 +156,7 @@ class Posterior:
         if reach == 1 and (linear := self.variances.keys() & LINEAR):
             fields = (self.features[kind].field(term.values) for kind, term in trial.terms.items())
             left = sum(fields, self.whole.fit.detector.matched(trial.fit.residual))
-            values = self.values_for(self.fit.detector.seen(left))
+            values = self.values_for(self.seen(left))
             mended = {kind: replace(trial.terms[kind], values=values[kind]) for kind in linear}
             yield replace(trial.with_terms(mended), guess=trial.waves)
         yield from (self.moved(share * reach) for share in _SHORTER)

@@ -81,9 +81,12 @@ class Rows:
         )
 
     def sample(self, enough: float) -> NDArray[np.bool_]:
-        """At least that many rows and under twice as many, from probes evenly spread up to the last."""
-        stride = max(int(len(self) / enough), 1) if self.setting is None else 1
-        return np.asarray((self.probe[-1] - self.probe) % stride == 0, np.bool_)
+        """All rows unless they are twice enough; else enough, from the last probe and others at random."""
+        if len(self) < 2 * enough or self.setting is not None:
+            return np.ones(len(self), np.bool_)
+        chosen = np.random.default_rng(0).random(self.probe[-1] + 1) < enough / len(self)
+        chosen[-1] = True  # the basis of drift is then the same
+        return np.asarray(chosen[self.probe], np.bool_)
 
     def subset(self, chosen: NDArray[np.bool_]) -> Rows:
         """Some of the rows, in the same unit and with the same numbers for their probes."""

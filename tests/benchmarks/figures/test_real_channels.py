@@ -87,7 +87,8 @@ def test_rough_channels(request, name):
     errors, predictions, seconds = np.array(results).T
     print(
         f"\n{name}, {len(errors)} trials: median {np.median(errors):.1f} dB, worst {errors.max():.1f} dB, "
-        f"predicted {np.median(predictions):.1f} dB; {np.median(seconds):.1f} s, at most {seconds.max():.1f} s"
+        f"predicted {np.median(predictions):.1f} dB; "
+        f"{np.median(seconds):.1f} s, at most {seconds.max():.1f} s"
     )
     assert np.median(errors) <= limit_db
     assert abs(np.median(predictions - errors)) <= 3
