@@ -53,13 +53,17 @@ def test_a_link_is_nulled_and_the_surface_steered_in_each_way():
         await operator.sees("The surface is set", "○ RF off")
         reflection = operator.desk.steered.reflection
         await operator.press("escape")
+        await operator.sees("t Steer")
         return (reflection == wiring.nominal_states(bench.bench)[1]).astype(int).tolist()
 
     async def script(operator):
         assert await steered(operator, "tab", "tab", *"10,0") == steered_pattern(bench, to="10,0").tolist()
         operator.desk.typed["hex"] = "0x" + "F" * 4 + "0" * 60
         assert await steered(operator, "down") == ([1] + [0] * 15) * 16  # the top row
-        await operator.press("tab", "tab", "4", "8", "n")
+        for field in ("methods", "uses"):  # a digit that comes before the focus has moved turns the page
+            await operator.press("tab")
+            await operator.until(lambda field=field: getattr(operator.app.focused, "id", None) == field)
+        await operator.press("4", "8", "n")
         await operator.sees("Complete", "Null")
         assert only_capture().result["beamforming_gain_db"] < -15
         assert await steered(operator) == only_capture().result["pattern"]
