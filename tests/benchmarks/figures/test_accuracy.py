@@ -70,6 +70,17 @@ def test_factory_scenes(outside_data):
     assert mean <= -14
 
 
+def test_the_two_stages_own_up_to_their_error_on_the_factory_scenes(outside_data):
+    gaps = []
+    for seed, file in enumerate(sorted((outside_data / "factory-scenes").glob("*.csv")), FIRST_SEED):
+        trial = sounded(FACTORY, Plan("refined", uses=188, noise_var=0.1), read_scene(file), 0.1, seed)
+        gaps.append(trial.nmse_db(estimate := trial.estimate()) - estimate.predicted_nmse_db)
+    print(
+        f"\nfactory scenes, refined: the error is {np.median(gaps):.1f} dB above its prediction in the median"
+    )
+    assert abs(np.median(gaps)) <= 5
+
+
 @pytest.mark.parametrize("method", ["refined", "adaptive"])
 def test_one_bit_surface_between_single_antennas(method):
     plan, seeds = Plan(method, (1, 2), 64), range(FIRST_SEED, FIRST_SEED + 500)
