@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from drivers.irs.lines import LineError, line_to, quoted, transport_of
+from drivers.irs.lines import LineError, line_to, quoted, transport_of, trimmed
 from drivers.irs.port import BAUD, BOOT_S, checked_pattern
 from drivers.irs.template import Template
 from drivers.roles import DeviceError, Integers
@@ -55,6 +55,7 @@ class TemplateBoard:
         self._identity: dict[str, str] = {}
         self._last = np.zeros(lines, np.int64)
         self._in_step = self._is_open = False
+        self._owed: list[float] = []  # when each pattern was sent whose acknowledgement may still come
 
     def open(self) -> None:
         """A board that cannot be asked for its identity is sent a pattern, to hear that it is there."""
@@ -79,7 +80,7 @@ class TemplateBoard:
         was_in_step, self._last = self._in_step, states
         with self._exchange():
             if not was_in_step:
-                self._line.settle(self.timeout_s)
+                self._settle()
             self._latch()
 
     def make_safe(self) -> None:
@@ -113,10 +114,20 @@ class TemplateBoard:
                 doubtful = True
                 time.sleep(max(began + min(self.timeout_s, 0.25) - time.monotonic(), 0))
             else:
-                if doubtful:  # a late reply to an earlier request must not acknowledge the next
-                    self._line.settle(self.timeout_s)
+                if self._template.identity_query:  # replies keep their order, so none of those is left
+                    self._owed.clear()
+                if doubtful:
+                    self._settle()
                 return serial
         return ""
+
+    def _settle(self) -> None:
+        """A late reply must not acknowledge the next pattern. Each may take as long as the first has."""
+        owed, self._owed = self._owed, []
+        quiet_s = self.timeout_s + (min(time.monotonic() - owed[0], BOOT_S) if owed else 0.0)
+        for _ in range(max(len(owed), 1)):
+            if not self._is_acknowledged(self._line.settle(quiet_s)):
+                return
 
     def _repeat_pattern(self) -> str:
         self._latch()
@@ -127,17 +138,17 @@ class TemplateBoard:
         if not self.acknowledges:
             self._line.exchange(message, lambda _heard: False, self._pause_s)
             return
+        self._owed.append(time.monotonic())
         heard = self._line.exchange(message, self._is_acknowledged, self.timeout_s)
         if not self._is_acknowledged(heard):
             raise self._unanswered("a pattern", self._template.acknowledgement, heard)
+        self._owed.pop()
 
     def _is_acknowledged(self, heard: bytes) -> bool:
-        """It starts a line, so that `NOT OK` is none. In JSON or a web page it may stand anywhere."""
-        wanted = self._template.acknowledgement
-        wanted = re.escape(wanted.strip() or wanted)
-        if self._template.is_http and heard.lstrip().startswith((b"{", b"<")):
-            return re.search(wanted, heard) is not None
-        return re.search(rb"(?:^|[\r\n])[ \t\0]*" + wanted, heard) is not None
+        """It starts a line, or an item of JSON or a web page, so that `NOT OK` and `bad token` are none."""
+        wanted = re.escape(trimmed(self._template.acknowledgement))
+        start = rb'[\r\n{\[:,">]' if heard.lstrip().startswith((b"{", b"<")) else rb"[\r\n]"
+        return re.search(rb'(?:^|%s)[ \t\0]*%s(?!"?\s*:\s*false)' % (start, wanted), heard) is not None
 
     def _ask_identity(self) -> str:
         """Twice, since a greeting at start-up looks like an answer."""
@@ -169,4 +180,7 @@ class TemplateBoard:
             cause = f"it answered {what} with {quoted(heard)}, not {quoted(wanted)}"
             return LineError(f"{cause}. Check irs.template, and on a serial port the baud")
         cause = f"no reply to {what} in {self.timeout_s:g} s"
-        return LineError(f"{cause}. Check the port, the board's power, the baud and the message's line end")
+        slow = ", or raise irs.template.wait" * self.acknowledges
+        return LineError(
+            f"{cause}. Check the port, the board's power, the baud and the message's line end{slow}"
+        )

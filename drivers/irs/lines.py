@@ -25,6 +25,7 @@ CONNECT_S = 3.0
 POLL_S = 0.02
 
 _HOST_AND_PORT = re.compile(r"[\w.-]+:[0-9]{1,5}")
+_TEXT = re.compile(rb"[ -~\t\r\n]*")
 
 
 class LineError(Exception):
@@ -47,9 +48,9 @@ class Line(ABC):
     def close(self) -> None:
         return
 
-    def settle(self, quiet_s: float) -> None:
-        """Lose the replies that are still on their way."""
-        return
+    def settle(self, quiet_s: float) -> bytes:
+        """Take the replies that are still on their way."""
+        return b""
 
     @abstractmethod
     def exchange(self, request: bytes, is_whole: Callable[[bytes], object], timeout_s: float) -> bytes:
@@ -65,9 +66,9 @@ class Stream(Line):
     @abstractmethod
     def _write(self, data: bytes) -> None: ...
 
-    def settle(self, quiet_s: float) -> None:
+    def settle(self, quiet_s: float) -> bytes:
         self.connect()
-        self._listen(lambda _heard: False, quiet_s)
+        return self._listen(lambda _heard: False, quiet_s)
 
     def exchange(self, request: bytes, is_whole: Callable[[bytes], object], timeout_s: float) -> bytes:
         self.connect()
@@ -235,8 +236,13 @@ def line_to(address: str, baud: int) -> Line:
     return _lines.setdefault((address, baud), line)
 
 
+def trimmed(reply: bytes) -> bytes:
+    """Text without the space around it. Among raw bytes, those of a space or a line end count too."""
+    return (reply.strip() or reply) if _TEXT.fullmatch(reply) else reply
+
+
 def quoted(reply: bytes) -> str:
-    return repr(reply.strip()[:80])[1:]
+    return repr(trimmed(reply)[:80])[1:]
 
 
 def _without_echo(heard: bytes, request: bytes) -> bytes:
@@ -252,7 +258,7 @@ def _starts_with(heard: bytes, echo: bytes) -> bool:
 
 
 def _type_of(body: bytes) -> str:
-    if not re.fullmatch(rb"[ -~\s]*", body):
+    if not _TEXT.fullmatch(body):
         return "application/octet-stream"
     if body.lstrip().startswith((b"{", b"[")):
         return "application/json"

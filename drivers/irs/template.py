@@ -15,8 +15,8 @@ PACKED, WHOLE = ("hex", "HEX", "bytes", "bits"), ("digits", "list")
 BIT_ORDERS = ("msb-first", "lsb-first", "reversed")
 REQUEST = re.compile(rb"(GET|POST|PUT) (/[!-~]*)(?: (.*))?", re.DOTALL)
 
-# Other braces are the board's own, as in JSON.
-_FIELD = re.compile(rb'\{([\w][^{}"\s,]*|)\}')
+# A name in braces, or a field with more after it, as in {hex:02x}. Other braces are the board's own.
+_FIELD = re.compile(rb'\{([A-Za-z]\w*|(?:%s|tile)[.:!\[][^{}"\s,]*)\}' % "|".join(PACKED + WHOLE).encode())
 _ESCAPE = re.compile(r"\\(x[0-9a-fA-F]{2}|[nrt0\\])")
 _ESCAPED = {"n": "\n", "r": "\r", "t": "\t", "0": "\0", "\\": "\\"}
 

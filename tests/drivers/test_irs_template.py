@@ -2,11 +2,14 @@
 
 import socket
 import threading
+import time
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
 
+from drivers import DeviceError
 from drivers.irs import Template, TemplateBoard, homemade
 from sims.devices.boards.ports import TerminalPort
 from sims.devices.loopback import serve_tcp
@@ -35,6 +38,7 @@ def short_boot(monkeypatch):
         (b"{bits}", {"codes": (0, 2)}, b"10001010000000001010"),
         (b"{bits}", {"codes": (0, 2), "bit_order": "lsb-first"}, b"01000101000000000101"),
         (b'{"t": {tile}, "p": "{hex}"}', {}, b'{"t": 1, "p": "b0c0"}'),
+        (b'{"a":{},"p":{cmd:1}{0}%s{hex}}', {}, b'{"a":{},"p":{cmd:1}{0}%sb0c0}'),
         (b"GET /s?p={bytes}", {}, b"GET /s?p=%B0%C0"),
     ],
 )
@@ -81,6 +85,38 @@ def test_anything_else_is_quoted_and_is_no_acknowledgement(reply):
     cause = failure(driver(address, wait_s=0.2).open).cause
     assert cause.isprintable()
     assert ("it answered a pattern with" if len(reply) > 2 else "no reply to a pattern") in cause
+
+
+@pytest.mark.parametrize(
+    ("acknowledgement", "good", "bad"),
+    [
+        (b"\xaa\r", b"\xaa\r", b"\xaa\x0e"),
+        (b"\x0c\x01", b"\x0c\x01", b"\x01"),
+        (b"ok", b'{"status": "ok"}\n', b'{"error": "bad token, not ok"}\n'),
+        (b"ok", b'{"ok": true}\n', b'{"ok": false}\n'),
+        (b"OK", b"<p>OK</p>", b"<p>NOT OK</p>"),
+    ],
+)
+def test_a_refusal_that_resembles_the_acknowledgement_is_none(opened, acknowledgement, good, bad):
+    address, _ = board_that(lambda line: bad if b"1" in line else good)
+    board = opened(driver(address, Template(b"{digits}\n", (0, 1), acknowledgement)))
+    board.timeout_s = 0.1
+    failure(board.show, STATES)
+
+
+def test_a_late_acknowledgement_never_passes_for_a_later_pattern(opened, monkeypatch):
+    monkeypatch.setattr(homemade, "BOOT_S", 5)
+    latched = []
+
+    def slowly(line):
+        time.sleep(0.4 if latched else 0.8)
+        latched.append(line)
+        return b"OK\n"
+
+    board = opened(driver(board_that(slowly)[0], wait_s=0.3))
+    with suppress(DeviceError):
+        board.show(STATES)
+        assert latched[-1] == b"SET 1011000011\n"
 
 
 @pytest.mark.parametrize("template", [SET, Template(b"{hex}\n", (0, 1), identity_query=b"ID?\n")])
