@@ -11,6 +11,7 @@ Arguments = dict[str, str]
 
 EXAMPLES = '"driver=uhd,type=b200,serial=31A2B3C" or "driver=uhd,addr=192.168.10.2"'
 _USB_USRPS = ("b200", "b100", "usrp1")
+_HOST_KEY = re.compile(r"(\w+_)?addr\d*")
 _URL = re.compile(r"(?:tcp://)?(?:\[(?P<v6>[^]]+)]|(?P<host>[^:/]+))(?::\d{1,5})?")
 
 
@@ -43,9 +44,9 @@ def _checked(arguments: Arguments) -> Arguments:
 def _uhd(arguments: Arguments) -> Arguments:
     """UHD broadcasts for each networked family that the string leaves open, and then compares serials."""
     for key, value in arguments.items():
-        if re.fullmatch(r"(\w+_)?addr\d*", key):
+        if _HOST_KEY.fullmatch(key):
             _require_one_host(key, value)
-    if numbered := {match[1] for key in arguments if (match := re.fullmatch(r"\D+(\d+)", key))}:
+    if numbered := {match[1] for key in arguments if (match := re.fullmatch(r".*\D(\d+)", key))}:
         if all(f"addr{number}" in arguments for number in range(max(map(int, numbered)) + 1)):
             return arguments
         raise ValueError("UHD would search the network: give each board an address, as in addr0=, addr1=")
@@ -62,12 +63,13 @@ def _remote(arguments: Arguments) -> Arguments:
     if url is None:
         raise ValueError("SoapyRemote would search the network. Name its server: remote=tcp://HOST:55132")
     _require_one_host("remote", url["v6"] or url["host"])
-    if "remote:driver" not in arguments:
-        return arguments
     # The server is given the plain keys but for these two, and then those with the prefix.
     passed = {key: value for key, value in arguments.items() if key not in ("driver", "type")}
     plain = {key: value for key, value in passed.items() if not key.startswith("remote:")}
     plain |= {key.removeprefix("remote:"): value for key, value in passed.items() if key not in plain}
+    if "driver" not in plain:  # the server would search with every module that it has
+        on_usb = {} if any(map(_HOST_KEY.fullmatch, plain)) else {"type": "b200"}
+        plain = {"driver": "uhd", **on_usb, **plain}
     checked = _checked(plain)
     return arguments | {f"remote:{key}": checked[key] for key in ("driver", "type") if key in checked}
 
@@ -78,9 +80,11 @@ def _addressed(arguments: Arguments) -> Arguments:
 
 
 def _require_one_host(key: str, host: str) -> None:
-    single = bool(re.fullmatch(r"[\w.-]*[a-zA-Z][\w.-]*", host)) and not re.match(r"0[xX]", host)
+    """A resolver takes a name that ends in a number, even a hexadecimal one, for an address."""
+    single = bool(re.fullmatch(r"([\w-]+\.)*(?!0[xX])[\w-]*[a-zA-Z][\w-]*\.?", host))
     with suppress(ValueError):
         number = ipaddress.ip_address(host)
+        number = getattr(number, "ipv4_mapped", None) or number
         broadcast = number.version == 4 and number.packed[-1] == 255
         single = not (number.is_multicast or number.is_unspecified or broadcast)
     if not single:

@@ -273,13 +273,16 @@ class SoapyRadio:
                 raise self._error(f"{error}, while {action}", "no reply" if lost else "refused") from None
 
     def _not_found(self, said: str) -> DeviceError:
-        if "no match" in said:
-            driver = self._arguments["driver"]
-            cause = f"SoapySDR has no module {driver!r} (on Debian: apt install soapysdr-module-{driver})"
-            return self._error(cause, "missing library")
-        return self._error(
-            f"no SDR answers ({said}). Check the address, the cable and the power", "unreachable"
+        served = self._arguments.get("remote:driver") if "RemoteError" in said else None
+        other = f". Its server was asked for {served!r}: name another module with remote:driver=" * bool(
+            served
         )
+        if "no match" in said:
+            driver = served or self._arguments["driver"]
+            cause = f"SoapySDR has no module {driver!r} (on Debian: apt install soapysdr-module-{driver})"
+            return self._error(cause + other, "missing library")
+        cause = f"no SDR answers ({said}). Check the address, the cable and the power"
+        return self._error(cause + other, "unreachable")
 
     def _check(self, what: str, gain_db: float, low: float, high: float) -> None:
         if not low <= gain_db <= high:

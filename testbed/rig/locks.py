@@ -11,6 +11,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from drivers.soapy import device_arguments
+
 _LOOPBACK = "127.0.0.1"
 _SCPI_PORT = "5025"
 
@@ -49,6 +51,8 @@ def device_key(address: str) -> str:
         return str(Path(address).resolve()).replace("/dev/tty.", "/dev/cu.")
     key = address.lower().removeprefix("\\\\.\\").replace("localhost", _LOOPBACK)
     if "driver=" in key.replace(" ", ""):  # SoapySDR's keys come in any order
+        with suppress(ValueError):  # and some go without saying
+            key = ",".join(map("=".join, device_arguments(key).items()))
         return ",".join(sorted(filter(None, key.replace(" ", "").split(","))))
     if lan := re.fullmatch(r"tcpip\d*::(\[.*\]|[^:]+)(?:::(.*?))??(?:::(instr|socket))?", key):
         return _instrument_key(lan[1], lan[2] or "inst0", lan[3] == "socket")

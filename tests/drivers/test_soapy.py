@@ -15,6 +15,7 @@ from sims.devices.faults import Faults
 from testbed.bench.loading import load_bench
 from testbed.errors import InputError
 from testbed.experiments.doctor import examine
+from testbed.rig.locks import device_key
 from testbed.rig.station import open_station
 from testbed.signals.readings import as_complex
 from tests.testbed.benches import changed, is_off, run_on, running_emulators
@@ -40,6 +41,10 @@ TWO_RADIOS = {"rx_radio": {"model": "soapy", "address": "emulated"}, **QUICK}
         "driver=uhd,addr=192.0.2.255",
         "driver=uhd,addr=224.0.0.1",
         "driver=uhd,addr=4294967295",
+        "driver=uhd,addr=192.0.2.0xff",
+        "driver=uhd,addr=::ffff:192.0.2.255",
+        "driver=uhd,addr0=192.0.2.2,port1_name1=x",
+        "driver=remote,remote=tcp://127.0.0.1:1,remote:type=x300",
         "driver=uhd,addr0=192.0.2.2,serial1=31A2B3C",
         "driver=lime,driver=uhd",
         "driver=remote",
@@ -66,6 +71,8 @@ def test_a_device_string_that_could_search_the_network_is_refused(address):
         (" driver = UHD , addr = 192.0.2.2 ,", {"driver": "uhd", "addr": "192.0.2.2"}),
         ("driver=uhd,addr0=192.0.2.2,addr1=usrp.example", {}),
         ("driver=lime", {}),
+        ("driver=remote,remote=tcp://127.0.0.1:1", {"remote:driver": "uhd", "remote:type": "b200"}),
+        ("driver=remote,remote=tcp://127.0.0.1:1,addr=192.0.2.2", {"remote:driver": "uhd"}),
         ("driver=remote,remote=[::1]:55132,remote:driver=uhd,serial=31A2B3C", {"remote:type": "b200"}),
     ],
 )
@@ -152,6 +159,18 @@ def test_what_the_device_would_round_in_silence_is_refused():
             radio.tune(7e9, 4e6, 1024)
         with pytest.raises(DeviceError, match="nearest rate is 56"):
             radio.tune(5e9, 100e6, 1024)
+
+
+@needs_library
+def test_a_server_that_is_named_alone_is_asked_for_a_usrp_on_usb():
+    with open_station(load_bench("usrp-opensourceris"), shared=True) as station:
+        alone = station.addresses["radio"].partition(",remote:")[0]
+        assert device_key(alone) == device_key(station.addresses["radio"])
+        with closing(SoapyRadio("radio", alone)) as radio:
+            radio.open()
+            assert radio.identity()["model"] == "B210"
+        with pytest.raises(DeviceError, match="asked for 'lime': name another module"):
+            SoapyRadio("radio", f"{alone},remote:driver=lime").open()
 
 
 @needs_library
