@@ -68,7 +68,8 @@ class Survey:
     def require_switching(self) -> None:
         if self.switching_db < _LEAST_SWITCHING_DB:
             remedy = "Check its supply and ribbon cables, and that both antennas point at it"
-            remedy += ". Check too that the transmitter is on" if math.isinf(self.snr_db) else ""
+            if math.isinf(self.snr_db):
+                remedy += f". Check too that the transmitter is on; or {self.more_signal}"
             raise CheckError(
                 "unpowered surface", "no pattern changes the signal by more than noise does", remedy
             )
@@ -92,6 +93,7 @@ def more_signal(bench: Bench) -> str:
         "vna": "raise vna.power, or lower vna.bandwidth",
         "analyser": "raise the transmitter's power, or lower analyser.bandwidth",
         "meter": "raise the transmitter's power or meter.averages",
+        "link": "have the link average more in each reading, or raise the transmitter's power",
     }.get(bench.link_kind, "raise the transmitter's power")
 
 
@@ -118,7 +120,10 @@ def survey(link: WiredLink, frontend: Frontend, rng: np.random.Generator) -> Sur
     switching_db = _spread_db(switched[1:], found.amplitude_var)
     if switching_db < _SURELY_SWITCHING_DB and found.snr_db >= LEAST_SNR_DB:  # too few captures to tell
         more = [replace(best, states=_random_setting(frontend, rng).states) for _ in range(4 * REPEATS)]
-        still = survey_repeats(link, reference, 4 * REPEATS).amplitude_var
+        # A level in decibels scatters most at the strongest pattern, so a middling one is repeated.
+        middling = patterns[np.argsort([reading.power for reading in switched])[len(patterns) // 2]]
+        repeated = reference if switched[0].coherent else middling
+        still = survey_repeats(link, repeated, 4 * REPEATS).amplitude_var
         switching_db = _spread_db([read(setting) for setting in more], still)
     clipped = found.clipped or any(reading.clipped for reading in first)
     return replace(found, switching_db=switching_db, clipped=clipped)

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
@@ -18,12 +19,14 @@ from testbed.bench.loading import BenchFile, load_bench
 from testbed.capture.reader import read_capture
 from testbed.cli import main
 from testbed.engine.starting import RunRequest
-from testbed.errors import InputError
+from testbed.errors import CheckError, InputError
 from testbed.events import Probed
 from testbed.experiments.calibration import calibrate, procedures_for
 from testbed.experiments.doctor import examine
 from testbed.experiments.runs import resume, run
 from testbed.results.analysis import analyse_capture
+from testbed.rig.preflight import survey
+from testbed.signals.readings import Shot
 from tests.testbed.benches import changed, is_off, run_on, running_emulators, small
 
 ROOM = """
@@ -243,3 +246,26 @@ def test_the_documented_link_works_from_whole_decibels_that_scatter(tmp_path, mo
             summary = run_on(changed(bench, analyser=None, link=link), tmp_path).summary
     assert (summary["status"], summary["coherent"]) == ("complete", False), summary["error"]
     assert abs(summary["beamforming_gain_db"] - summary["ideal_gain_db"]) < 1.5
+    advised = any("average more" in text for text in summary["warnings"])
+    assert (summary["verdict"], advised) in (("ok", False), ("unchecked", True))
+
+
+def test_a_level_that_scatters_in_decibels_is_not_taken_for_an_unpowered_surface(tmp_path):
+    """The echo is 10 dB over the switched signal, and the scatter 0.75 dB."""
+    refused, rng = Counter(), np.random.default_rng(0)
+
+    def acquire(setting):
+        power = abs(10**0.5 + gains @ 1j**setting.states) ** 2 * 10 ** rng.normal(0, 0.075)
+        shot = Shot(np.array([power]), 0.0)
+        return shot, opened.link._demodulate(shot)
+
+    with open_bench(bench_with("meter and another's transmitter"), out=tmp_path / "run.h5") as live:
+        opened = live._bench
+        opened.link.acquire = acquire
+        for powered in [True] * 60 + [False] * 10:
+            gains = powered * np.exp(2j * np.pi * rng.random(64)) / 8
+            try:
+                survey(opened.link, opened.frontend, rng).require_switching()
+            except CheckError:
+                refused[powered] += 1
+    assert (refused[True] <= 4, refused[False]) == (True, 10)
