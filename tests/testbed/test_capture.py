@@ -145,6 +145,7 @@ def test_a_capture_of_each_released_format_opens_whole(name, tmp_path):
     [
         ("patterns", "complete", 24, "focus"),
         ("power", "complete", 32, "floor"),
+        ("free-running", "complete", 30, "offset"),
         ("script", "partial", 20, "leakage"),
         ("imported", "complete", 38, "observation"),
     ],
