@@ -37,6 +37,7 @@ class Instrument:
         self._sent: dict[str, str] = {}
         self._watched: dict[str, str] = {}  # what each header of `loan.left` is called
         self._warnings: list[str] = []
+        self._modes: Mapping[str, str] = {}  # settings that make it one instrument of several
 
     def open(self) -> None:
         self.close()
@@ -81,18 +82,23 @@ class Instrument:
         loan.left.clear()
         for command in loan.undo:
             self._dialogue.attempt(command)
-        wanted = dict(reversed(loan.found.items()))
+        modes = {header: value for header, value in loan.found.items() if header in self._modes}
+        self._put_back({header: value for header, value in loan.found.items() if header not in modes})
+        loan.found = modes  # in another mode the same headers mean other settings, even at a second try
+        self._put_back(modes)
+        self.loan = Loan()
+        self.on_loan(self.loan)
+
+    def _put_back(self, found: Mapping[str, str]) -> None:
+        wanted = dict(reversed(list(found.items())))
         for _ in range(2):  # one setting can move another, as a centre does a span
             for header, value in wanted.items():
                 if self._read(header) != value:
                     self._dialogue.attempt(self._command(header, value))
             if not (left := self._differences(wanted)):
-                break
-        else:
-            commands = "; ".join(self._command(header, wanted[header]) for header in left)
-            self._warnings.append(f"it would not take back these settings of its own: {commands}")
-        self.loan = Loan()
-        self.on_loan(self.loan)
+                return
+        commands = "; ".join(self._command(header, wanted[header]) for header in left)
+        self._warnings.append(f"it would not take back these settings of its own: {commands}")
 
     def _identify(self) -> None:
         # Opening a socket succeeds even where nothing listens, so this is also the test of the address.

@@ -152,10 +152,16 @@ class PowerSupply(Instrument):
         self._do(f"{header} {ours}")
         if theirs is not None and _number_in(self._ask(f"{header}?")) != self.channel:
             raise self._connection.error(f"it did not select channel {self.channel}", "missing channel")
-        yield
-        if theirs is not None:
-            with suppress(DeviceError):
-                self._do(f"{header} {theirs.split(':')[0]}")
+        try:
+            yield
+        except DeviceError as error:
+            if error.problem in ("no reply", "unreachable"):
+                theirs = None  # one more timeout would only delay turning it off
+            raise
+        finally:
+            if theirs is not None:
+                with suppress(DeviceError):
+                    self._do(f"{header} {theirs.split(':')[0]}")
 
     def _command(self, header: str, value: str) -> str:
         form = self._channels.output if header == "OUTP" else self._channels.setting

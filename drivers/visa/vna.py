@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -86,7 +88,10 @@ class Vna(Instrument):
         return values.view(np.complex128)
 
     def make_safe(self) -> None:
-        self._turn_off(f"{self._output} OFF" if self._output else "INIT:CONT 0")
+        if self._output:
+            self._turn_off(f"{self._output} OFF")
+        elif not self._is_in_another_mode():  # there, a hold would only stop the operator's sweep
+            self._turn_off("INIT:CONT 0")
 
     def restore(self) -> None:
         if TRACE in self.loan.found.get(self._dialect.trace, ""):  # left by a run that was killed
@@ -100,7 +105,7 @@ class Vna(Instrument):
         super().restore()
 
     def _speak(self, dialect: Dialect) -> None:
-        self._dialect, self._sense = dialect, f"SENS{dialect.suffix}"
+        self._dialect, self._modes, self._sense = dialect, dialect.mode, f"SENS{dialect.suffix}"
         self._power, self._correction = f"SOUR{dialect.suffix}:POW", f"{self._sense}:CORR:STAT"
         self.telltale = f"{self._sense}:SWE:POIN?"
 
@@ -121,6 +126,15 @@ class Vna(Instrument):
         switches = self._dialect.switches
         if len(switches) > 1:
             self._output = next((header for header in switches if self._read(header) is not None), None)
+
+    def _is_in_another_mode(self) -> bool:
+        """False if in doubt."""
+        with suppress(DeviceError):
+            return any(
+                (self._read(header) or ours).strip("'\"") != ours.strip('"')
+                for header, ours in self._modes.items()
+            )
+        return False
 
     def _select_s21(self) -> None:
         dialect, sense = self._dialect, self._sense

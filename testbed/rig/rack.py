@@ -183,8 +183,11 @@ class Rack:
         borrowing = self._borrowing
         for name in [name for name in borrowing.devices if even_unreached or name in self._reached]:
             failure = next((why for why in self.unsafe if why.startswith(f"{name} ")), None)
-            if borrowing.owed(name) and (failure := failure or self._insist(name, self._return, TRIES)):
-                borrowing.give_up(name, failure)
+            if borrowing.owed(name):
+                if failure := failure or self._insist(name, self._return, TRIES):
+                    borrowing.give_up(name, failure)
+            elif name in self._connected:  # merely opening it may have locked its front panel
+                self._insist(name, self._return, 1)
             borrowing.pass_on_warnings()
             del borrowing.devices[name]
 

@@ -11,6 +11,8 @@ from drivers.visa import PowerSupply, ScpiPowerMeter, SignalGenerator, SpectrumA
 from sims.devices import instruments
 from sims.devices.instruments.supply import IDENTITIES as SUPPLIES
 from sims.devices.instruments.vna import IDENTITIES as VNAS
+from testbed.bench.parts import load_part
+from testbed.experiments.doctor import examine
 from tests.drivers.instruments import emulate, failure, settings_of
 
 SWEEP = (5e9, 6e9, 11, 1e3, -5.0)
@@ -99,11 +101,23 @@ def test_a_keysights_own_name_chooses_its_dialect(vna, model, named):
     assert driver.sweep() == pytest.approx(np.ones(11))
 
 
-def test_a_fieldfox_without_a_switch_is_left_in_hold_and_says_so(vna):
-    def without_a_switch(emulated):
-        emulated._commands = {key: each for key, each in emulated._commands.items() if "OUTP" not in key}
-        emulated.on = True
+def without_a_switch(emulated):
+    emulated._commands = {key: each for key, each in emulated._commands.items() if "OUTP" not in key}
+    emulated.on = True
 
+
+def test_a_fieldfox_that_is_a_spectrum_analyser_is_not_held_and_keeps_both_sweeps(vna):
+    emulated, driver = vna("fieldfox", f'{OPERATORS_SWEEP};:INST "SA"', change=without_a_switch)
+    driver.make_safe()
+    assert emulated.continuous
+    driver.configure(*SWEEP)
+    driver.restore()
+    assert (emulated.start_hz, emulated.points, emulated.continuous) == (88e6, 401, True)
+    emulated.execute('INST "NA"')
+    assert (emulated.start_hz, emulated.points, emulated.continuous) == (1e9, 801, False)
+
+
+def test_a_fieldfox_without_a_switch_is_left_in_hold_and_says_so(vna):
     emulated, driver = vna("fieldfox", change=without_a_switch)
     driver.configure(*SWEEP)
     assert driver.sweep() == pytest.approx(np.ones(11))
@@ -147,6 +161,19 @@ def test_each_supply_powers_its_own_channel_and_gets_its_settings_back(opened, f
 def test_a_channel_that_a_supply_lacks_is_named(family):
     error = failure(supply_at(emulate(instruments.Supply, 50, family).serve(), 4).open)
     assert (error.problem, "no channel 4" in error.cause) == ("missing channel", True)
+
+
+def test_a_supply_that_refuses_a_level_shows_the_operators_channel_again(opened):
+    emulated = emulate(instruments.Supply, 50, "rigol")
+    driver = opened(PowerSupply("bias", emulated.serve(), channel=2, max_volts=99, max_current_a=1))
+    assert (failure(driver.power, 70, 1).problem, emulated.selected) == ("refused", 1)
+
+
+def test_checking_a_supply_alone_gives_its_front_panel_back(tmp_path):
+    emulated, path = emulate(instruments.Supply, 50, "keithley"), tmp_path / "supply.toml"
+    path.write_text(f'[supply]\naddress = "{emulated.serve()}"\nvoltage = "5 V"\n', encoding="utf-8")
+    assert {each.status for each in examine(load_part(str(path), "supply"), only="supply")} == {"pass"}
+    assert ("SYST:REM" in str(emulated.heard), emulated.remote) == (True, False)
 
 
 def test_a_generator_is_no_supply():

@@ -50,6 +50,7 @@ class Vna(SweptInstrument):
         self._trigger = "INT" if self.clamps else "IMM"
         self.corrected, self._calibrated = False, (0.0, 0.0)
         self._count, self._mode, self._levelling = 1, '"NA"', "HIGH"
+        self._other = (88e6, 108e6, 401, True)  # the sweep of a FieldFox's other mode
         self._selected = "CH1_S11_1" if self._model == "pna" else "Trc1"
         self._measurements = {self._selected: "S21" if self._model == "zna" else "S11"}
 
@@ -82,7 +83,7 @@ class Vna(SweptInstrument):
         return self._calibrated[0] <= self.start_hz and self.stop_hz <= self._calibrated[1]
 
     def _after_command(self) -> None:
-        self.corrected &= self._is_calibrated()
+        self.corrected &= self._is_calibrated() or self._mode != '"NA"'
 
     def _add_named_measurements(self, quote: str) -> None:
         def catalogue() -> str:
@@ -145,11 +146,19 @@ class Vna(SweptInstrument):
             key: each for key, each in shared.items() if "TYPE" not in key and "AVER" not in key
         }
         self._add_numbered_trace()
-        self._setting("INSTrument[:SELect]", "_mode", lambda text: f'"{choice(string(text), "NA", "SA")}"')
+        self._setting("INSTrument[:SELect]", "_mode", self._change_mode)
         self._setting("SENSe:AVERage:COUNt", "_count", lambda text: round(self._number(text, 1, 100)))
         self._setting("SOURce:POWer:ALC[:MODE]", "_levelling", lambda t: choice(t, "HIGH", "LOW", "MANual"))
         self._add_sized_format()
         self._commands |= {"INITiate[:IMMediate]": self._initiate, "CALCulate:DATA:SDATa?": self._read}
+
+    def _change_mode(self, text: str) -> str:
+        """Each mode keeps a sweep of its own."""
+        mode = f'"{choice(string(text), "NA", "SA")}"'
+        if mode != self._mode:
+            sweep = self.start_hz, self.stop_hz, self.points, self.continuous
+            (self.start_hz, self.stop_hz, self.points, self.continuous), self._other = self._other, sweep
+        return mode
 
     def _speak_cmt(self) -> None:
         """Copper Mountain took its commands from the E5071C."""
