@@ -58,6 +58,7 @@ class Header:
     the `(T, N)` states that the experiment of that name is to measure. An import's `surface` holds the keys
     of a bench file's [irs] table that describe it. `scattering` belongs to the `scene`. With `has_leakage`,
     each row holds the leakage that is taken out of it, and with `has_focus` the weights on its sweep.
+    Unless it `knows_sideband`, the phases that a generator's LO above the carrier mirrors were left so.
     """
 
     system: System
@@ -79,6 +80,7 @@ class Header:
     scattering: NDArray[np.complex64] | None = None
     has_leakage: bool = False
     has_focus: bool = False
+    knows_sideband: bool = True
 
     @property
     def is_resumable(self) -> bool:
@@ -202,7 +204,13 @@ def header_arrays(
 
 
 # As a capture of version 1 has them.
-_SINCE_VERSION_2 = {"experiment": "sounding", "surface": None, "has_leakage": False, "has_focus": False}
+_SINCE_VERSION_2 = {
+    "experiment": "sounding",
+    "surface": None,
+    "has_leakage": False,
+    "has_focus": False,
+    "knows_sideband": False,
+}
 _PLAIN = ("backend", "raw_kind", "dwell_ms", "devices", "software", "labels", *_SINCE_VERSION_2)
 
 

@@ -80,7 +80,7 @@ def _as_typed(path: Path) -> str:
 
 def _store(bench: OpenBench, outcome: Outcome) -> None:
     summary = outcome.summary
-    summary["warnings"] = bench.warnings + summary["warnings"]
+    summary["warnings"] = list(dict.fromkeys(bench.warnings + summary["warnings"]))
     if bench.rack and bench.rack.unsafe:
         summary["error"] = "\n".join(filter(None, [summary["error"], unsafe_warning(bench.rack.unsafe)]))
     with suppress(OSError, CaptureError):  # a full disk must not hide how the run ended

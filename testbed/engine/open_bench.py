@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -25,6 +26,7 @@ from testbed.engine.recorder import Recorder
 from testbed.errors import InputError
 from testbed.events import Event, Notice, Observer, Started, Step
 from testbed.results.analysis import Analysis, aligned, embedded_calibration
+from testbed.results.blind_spots import blind_spots
 from testbed.results.truth import embedded_scene, scene_fields
 from testbed.rig.devices import tuning_errors
 from testbed.rig.frontend import Frontend
@@ -110,7 +112,9 @@ class OpenBench:
         rack, bench = self.lock(unused), self.station.bench
         rack.open()
         for name, identity in rack.identities().items():  # a calibration connects for each fixture
-            require_same(rack.devices[name], self._identities.setdefault(name, identity))
+            if name in self._identities:
+                require_same(rack.devices[name], self._identities[name])
+            self._identities.setdefault(name, identity)
         if errors := tuning_errors(bench, rack.devices):
             raise InputError(str(errors[0]))
         if self.calibration:
@@ -136,14 +140,19 @@ class OpenBench:
         """Once the levels are set: why the calibration may not hold at them."""
         if self.calibration is None or not isinstance(self.link, RadioLink):
             return []
-        gains = self.link.tx_gain_db, self.link.rx_gain_db
-        doubts = self.calibration.gain_doubts(*gains) + self.calibration.unknown_gains()
-        if self.calibration.needed_rx_gain_db == gains[1] and self.link.wants_more_gain:
+        gain_db = self.link.rx_gain_db
+        doubts = self._blind_spots() + self.calibration.unknown_gains()
+        if self.calibration.needed_rx_gain_db == gain_db and self.link.wants_more_gain:
             doubts.append(
-                f"at the calibration's RX gain of {gains[1]:g} dB, the converter's noise costs accuracy. "
+                f"at the calibration's RX gain of {gain_db:g} dB, the converter's noise costs accuracy. "
                 "Calibrate again with the arrays further apart, or at a higher radio.rx_gain"
             )
         return doubts
+
+    def _blind_spots(self) -> list[str]:
+        if self.rack is None or not isinstance(self.link, RadioLink):
+            return []
+        return blind_spots(self.header, self.calibration, (self.link.tx_gain_db, self.link.rx_gain_db))
 
     def direct_link(self, frontend: Frontend, sitting: int) -> Link:
         """A link with no devices. Each `sitting` at a capture meets new noise."""
@@ -205,7 +214,8 @@ class OpenBench:
         """The rows from `first` on, with drift taken out by the references on both sides of each."""
         recorder = self._recorder()
         recorder.close_block()
-        return aligned(self.header, self.frontend, recorder.records, self.calibration, first)
+        analysis = aligned(self.header, self.frontend, recorder.records, self.calibration, first)
+        return replace(analysis, blind_spots=tuple(self._blind_spots()))
 
     def show(self, states: Integers) -> None:
         """Set the surface, after the last reference that the probes so far need."""

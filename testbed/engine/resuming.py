@@ -22,6 +22,7 @@ from testbed.engine.starting import levelled
 from testbed.errors import CheckError
 from testbed.events import Notice
 from testbed.results.analysis import replayed
+from testbed.results.blind_spots import blind_spots, is_mirrored
 from testbed.results.truth import embedded_scene
 from testbed.rig.links.wired import WiredLink
 from testbed.rig.preflight import find_delays, survey_repeats
@@ -46,6 +47,8 @@ def rejoin(
 ) -> None:
     """Open a bench onto its earlier capture, whose rows then answer the experiment's first probes."""
     header, bench_file = capture.header, _current_bench(capture, bench_file)
+    if is_mirrored(header):
+        raise CaptureError(f"{capture.path}: {blind_spots(header)[0]}")
     rows: list[Row] = []
     records: list[Record] = []
     last_shot = None

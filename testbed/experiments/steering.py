@@ -28,6 +28,7 @@ from testbed.events import Event, Notice, Observer, RfChanged, ignore
 from testbed.experiments.patterns import checked_patterns
 from testbed.files.calibrations import read_calibration
 from testbed.results.analysis import analyse_capture
+from testbed.results.replay import stored_summary
 from testbed.results.summary import summarise
 from testbed.rig.boards import Boards
 from testbed.rig.frontend import Frontend
@@ -114,8 +115,8 @@ def designed_pattern(
     `warn` is told why the pattern may not serve.
     """
     capture = capture if isinstance(capture, Capture) else read_capture(capture)
-    summary = capture.result or {}
-    if summary.get("pattern") is None:
+    summary = stored_summary(capture)
+    if summary["pattern"] is None:
         summary = summarise(capture.status, analyse_capture(capture), capture.path)
     if summary["pattern"] is None:
         raise InputError(f"{capture.path}: it designs no pattern. irs-testbed replay says why")

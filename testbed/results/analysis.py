@@ -29,6 +29,7 @@ from estimators.checks import Check, Validation, check_estimate
 from testbed.bench import wiring
 from testbed.capture.reader import Capture, read_capture
 from testbed.capture.schema import CaptureError, Header, Row
+from testbed.results.blind_spots import blind_spots
 from testbed.rig.frontend import Frontend
 from testbed.signals.readings import demodulator
 from testbed.signals.records import Kind
@@ -47,7 +48,7 @@ class Analysis:
     `rivals` are other methods' estimates from the same probes. `problem` says why there is no estimate.
     `records` and `drift_deg` have an entry for each row, unless the capture was imported. `doubts` are
     warnings about how it was analysed. `held_out` checks an estimate that has no fresh probes. `delays_ns`
-    are those at which the surface was found in whole sweeps.
+    are those at which the surface was found in whole sweeps. `blind_spots` are errors that no check shows.
     """
 
     header: Header
@@ -63,6 +64,7 @@ class Analysis:
     doubts: tuple[str, ...] = ()
     held_out: Check | None = None
     delays_ns: tuple[float, ...] = ()
+    blind_spots: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         counts = ", ".join(
@@ -134,12 +136,12 @@ def unestimated(capture: Capture, calibration: Calibration | None = None) -> Ana
     calibration, bench = calibration or embedded_calibration(header), header.bench.bench
     frontend = Frontend(header.system, calibration)
     analysis = aligned(header, frontend, [record for _, record in replayed(capture, frontend)], calibration)
-    if calibration is None:
-        return analysis
-    doubts = calibration.doubts(header.devices, bench.carrier, bench.calibration.max_age_days, header.created)
-    if bench.radio and (row := next(capture.rows(), None)) and row.shot:
-        doubts += calibration.gain_doubts(row.shot.tx_gain_db, row.shot.rx_gain_db)
-    return replace(analysis, doubts=tuple(doubts))
+    row = next(capture.rows(), None) if calibration and header.raw_kind == "iq" else None
+    gains_db = (row.shot.tx_gain_db, row.shot.rx_gain_db) if row and row.shot else None
+    unseen = tuple(blind_spots(header, calibration, gains_db))
+    age = bench.calibration.max_age_days
+    doubts = calibration.doubts(header.devices, bench.carrier, age, header.created) if calibration else []
+    return replace(analysis, doubts=(*doubts, *unseen), blind_spots=unseen)
 
 
 def imported(header: Header, rows: Iterable[Row]) -> Analysis:

@@ -10,6 +10,7 @@ from testbed.capture.reader import Capture, read_capture
 from testbed.errors import CheckError
 from testbed.files.calibrations import read_calibration
 from testbed.results.analysis import analyse_capture
+from testbed.results.blind_spots import blind_spots, with_blind_spots
 from testbed.results.summary import Summary, bare_summary, summarise
 
 PathChoice = tuple[int, int] | Literal["auto"] | None  # None keeps the run's own
@@ -25,7 +26,8 @@ def with_paths(capture: Capture, paths: PathChoice) -> Capture:
 
 def stored_summary(capture: Capture) -> Summary:
     bare = bare_summary(capture.status, capture.header, capture.path, capture.kinds)
-    return bare | (capture.result or {}) | {"capture": str(capture.path)}
+    stored = bare | (capture.result or {}) | {"capture": str(capture.path)}
+    return with_blind_spots(stored, blind_spots(capture.header))
 
 
 def replay(

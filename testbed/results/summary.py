@@ -16,6 +16,7 @@ from estimators.checks import decibels, expected_gain_db, gain_db
 from testbed.capture.schema import Header
 from testbed.results.analysis import Analysis
 from testbed.results.bearings import bearings
+from testbed.results.blind_spots import with_blind_spots
 from testbed.results.truth import Truth, truth_of
 from testbed.results.verdict import judge
 from testbed.signals.records import Kind
@@ -89,7 +90,7 @@ def summarise(status: str, analysis: Analysis, path: FilePath | None) -> Summary
     if verdict == "no signal":
         summary |= {"status": "failed", "error": f"no signal: {warnings.pop()}"}
     summary |= {"verdict": verdict, "warnings": [*analysis.doubts, *warnings]}
-    return dict(_finite(summary))
+    return dict(_finite(with_blind_spots(summary, analysis.blind_spots)))
 
 
 def _readings(analysis: Analysis) -> Summary | None:

@@ -10,13 +10,15 @@ from sims.devices.faults import Faults
 from testbed.bench.frequencies import generator_for, require_frequencies
 from testbed.bench.loading import load_bench
 from testbed.capture.reader import read_capture
+from testbed.capture.schema import CaptureError
+from testbed.capture.writer import new_capture
 from testbed.engine.starting import RunRequest
 from testbed.errors import InputError
 from testbed.events import Probed
 from testbed.experiments.calibration import calibrate
 from testbed.experiments.doctor import examine
 from testbed.experiments.runs import resume, run
-from testbed.results.replay import replay
+from testbed.results.replay import replay, stored_summary
 from tests.testbed.benches import changed, is_off, run_on, running_emulators, small
 
 CHAINS = {"chain_phase_deg": 40.0, "element_phase_deg": 10.0}
@@ -59,6 +61,28 @@ def saved(calibration, folder):
 )
 def test_an_lo_above_the_carrier_does_not_mirror_the_channel(plan, allowed, tmp_path):
     assert run_on(small(**plan), tmp_path).summary["nmse_db"] < allowed
+
+
+@pytest.mark.parametrize(("lo", "mirrored"), [("12.4 GHz", True), ("7.6 GHz", False)])
+def test_files_from_before_the_sideband_was_known_are_not_ok_if_mirrored(lo, mirrored, tmp_path):
+    bench, path = small(generator__frequency=lo), tmp_path / "run.h5"
+    old = replace(calibrate(bench, ["arrays"], seed=5), tx_gain_db=None, rx_gain_db=None)
+    calibrated = run_on(bench, tmp_path, calibration=saved(old, tmp_path)).summary
+    assert run_on(bench, tmp_path).summary["verdict"] == replay(path)["verdict"] == "ok"
+    capture = read_capture(path)
+    for name in ("whole.h5", "part.h5"):
+        with new_capture(tmp_path / name, replace(capture.header, knows_sideband=False), 200) as writer:
+            for row in capture.rows():
+                writer.append(row)
+            if name == "whole.h5":
+                writer.finish(capture.result)
+    whole = tmp_path / "whole.h5"
+    for summary in (calibrated, replay(whole), stored_summary(read_capture(whole))):
+        assert summary["verdict"] == ("unchecked" if mirrored else "ok")
+        assert ("mirrored every phase" in str(summary["warnings"])) == mirrored
+    if mirrored:
+        with pytest.raises(CaptureError, match="mirrored every phase"):
+            resume(tmp_path / "part.h5")
 
 
 @pytest.mark.parametrize(
@@ -125,6 +149,10 @@ def test_a_run_takes_its_calibrations_gain_or_warns(allowed, tmp_path):
     other = run_on(changed(bench, radio__rx_gain=50), tmp_path, calibration=tmp_path / "c.json").summary
     assert "made at 60 dB of RX gain, not 50 dB" in other["warnings"][0]
     assert other["nmse_db"] > allowed + 10
+    unseen = saved(replace(calibration, rx_gain_db=59), tmp_path)
+    live = run_on(changed(bench, radio__rx_gain=60), tmp_path, calibration=unseen).summary
+    for summary in (live, replay(tmp_path / "run.h5")):
+        assert (summary["verdict"], len(summary["warnings"])) == ("unchecked", 1)
     low = saved(replace(calibration, rx_gain_db=30), tmp_path)
     assert "converter's noise" in findings(changed(bench, calibration={"file": str(low)}), "warn")["gains"]
     assert "which TX and RX gain" in replace(calibration, rx_gain_db=None).unknown_gains()[0]
