@@ -75,7 +75,7 @@ def _patterns_of(
 ) -> list[tuple[str, Integers]]:
     if entry.capture:
         file = beside(path, entry.capture)
-        return [(entry.name or file.stem, designed_pattern(file, bench))]
+        return [(entry.name or file.stem, designed_pattern(file, bench, note))]
     if entry.pattern:
         file = beside(path, entry.pattern)
         found = named_patterns(entry.pattern.replace("\\", "/"), bench.bench, 0, note, path.parent)

@@ -13,6 +13,7 @@ from testbed.files.outputs import check_output, drafted, write_text
 from testbed.report import channel_figures, pattern_figures, signal_figures
 from testbed.report.findings import Findings, examine
 from testbed.report.page import page
+from testbed.results.replay import PathChoice
 
 __all__ = ["write_report"]
 
@@ -39,6 +40,7 @@ def write_report(
     figure_format: str = "pdf",
     overwrite: bool = False,
     calibration: str | Path | None = None,
+    paths: PathChoice = None,
 ) -> list[Path]:
     """Estimate again from the raw data, and write the page. Returns the files written, the page first.
 
@@ -46,7 +48,7 @@ def write_report(
     takes the place of the run's.
     """
     folder, file = (None if each is None else Path(each) for each in (figures, calibration))
-    return report_on(Path(capture_path), Path(out), method, file, folder, figure_format, overwrite)[1]
+    return report_on(Path(capture_path), Path(out), method, file, folder, figure_format, overwrite, paths)[1]
 
 
 def report_on(
@@ -57,6 +59,7 @@ def report_on(
     folder: Path | None,
     figure_format: str,
     overwrite: bool,
+    paths: PathChoice = None,
 ) -> tuple[Findings, list[Path]]:
     """`write_report`, for a caller that also wants what the page says."""
     if out.suffix.lower() not in (".html", ".htm"):
@@ -68,7 +71,7 @@ def report_on(
     if folder and folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file. Give the name of a folder for the figures")
     check_output(out, overwrite, [capture, calibration])
-    findings = examine(capture, method, calibration)
+    findings = examine(capture, method, calibration, paths)
 
     with journal_style():
         plates = {name: plate for name, draw in _FIGURES.items() if (plate := draw(findings))}

@@ -17,6 +17,7 @@ from testbed.capture.reader import Capture, read_capture
 from testbed.errors import CheckError
 from testbed.files.calibrations import read_calibration
 from testbed.results.analysis import Analysis, analyse_capture, unestimated
+from testbed.results.replay import PathChoice, with_paths
 from testbed.results.summary import Summary, summarise
 from testbed.results.truth import embedded_scene
 from testbed.signals.readings import Shot
@@ -72,9 +73,14 @@ def coherence_of(findings: Findings) -> str:
     return f"phase held to {error:.2f}° rms" if error else "no drift showed above the noise"
 
 
-def examine(path: str | FilePath, method: str | None, calibration_file: FilePath | None = None) -> Findings:
+def examine(
+    path: str | FilePath,
+    method: str | None,
+    calibration_file: FilePath | None = None,
+    paths: PathChoice = None,
+) -> Findings:
     """A capture that gives no estimate is examined too: its signals may show why."""
-    capture = read_capture(path)
+    capture = with_paths(read_capture(path), paths)
     calibration = read_calibration(calibration_file) if calibration_file else None
     try:
         analysis = analyse_capture(capture, method, calibration)

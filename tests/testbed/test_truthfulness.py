@@ -137,3 +137,12 @@ def test_export_takes_the_counts_of_paths_that_replay_does(folder):
     for counts, rows in (("1,2", 2), ("1,1", 1)):
         assert main(["export", "run.h5", "paths.csv", "--paths", counts, "--force"]) == 0
         assert len((folder / "paths.csv").read_text().splitlines()) == 1 + rows
+
+
+def test_a_report_takes_paths_and_a_bench_may_follow_print(folder, capsys):
+    assert main(["run", "bench.toml", "--direct", "--out", "a.h5"]) == 0
+    capsys.readouterr()
+    assert main(["report", "a.h5", "--paths", "1,1", "--json"]) == 0
+    assert json_of(capsys)["path_counts"] == [1, 1]
+    assert main(["steer", "--print", "vna-opensourceris"]) == 0
+    assert capsys.readouterr().out.startswith("0x")

@@ -18,6 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--format", type=str.lower, choices=("pdf", "svg", "png"), help="of the figures (default: pdf)"
     )
     options.add_method(parser)
+    options.add_paths(parser)
     parser.add_argument("--calibration", type=Path, metavar="FILE", help="in place of the run's own")
     options.add_force(parser)
     options.add_json(parser)
@@ -37,6 +38,7 @@ def execute(args: argparse.Namespace) -> int:
         args.figures,
         args.format or "pdf",
         args.force,
+        options.paths_of(args),
     )
     if args.json:
         print(json.dumps(findings.summary | {"report": str(out), "figures": list(map(str, figures))}))

@@ -29,8 +29,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--print",
         nargs="?",
         const="auto",
-        type=str.lower,
-        choices=("hex", "csv", "auto"),
         metavar="hex|csv",
         help="print the pattern in the board's order, and set nothing",
     )
@@ -44,9 +42,13 @@ def execute(args: argparse.Namespace) -> int:
     from testbed.cli.terminal.progress import showing_progress
     from testbed.experiments.steering import steer
 
+    form = args.print.lower() if args.print else "auto" if args.dry_run else None
+    if form not in ("hex", "csv", "auto", None):
+        if args.bench:
+            raise ValueError(f"--print takes hex or csv, not {args.print!r}")
+        args.bench, form = args.print, "auto"  # as in `steer --print bench.toml`
     bench_file = _bench(args)
     bench, states = bench_file.bench, _pattern(args, bench_file)
-    form = args.print or ("auto" if args.dry_run else None)
     in_hex = form == "hex" or (form != "csv" and len(wiring.nominal_states(bench)) == 2)
     text = (pattern_as_hex if in_hex else pattern_as_csv)(states, bench)
     if not form:

@@ -50,7 +50,9 @@ def measure(request: RunRequest, name: str, hooks: Hooks) -> Outcome:
 
 def steer(bench: BenchFile, aim: Aim, hooks: Hooks) -> Integers:
     if aim.capture:
-        states = steering.designed_pattern(aim.capture, bench)
+        states = steering.designed_pattern(
+            aim.capture, bench, lambda text: hooks.observer(Notice(text, warning=True))
+        )
     elif aim.pattern is not None:
         states = load_patterns(aim.pattern, bench.bench, lambda text: hooks.observer(Notice(text))).states
     else:
