@@ -23,6 +23,7 @@ from estimators.system import System
 _OFFSET = 0.3
 _AIMS = 3  # beams at each end of each path
 _MOST_CANDIDATES = 160
+_FEWEST_OF_A_PAIR, _MOST_OF_A_PAIR = 2, 16  # candidates: one for each flank, and past that they repeat
 
 
 def aimed_probes(system: System, fit: Fit, error: float, count: int, rng: np.random.Generator) -> list[Probe]:
@@ -31,9 +32,9 @@ def aimed_probes(system: System, fit: Fit, error: float, count: int, rng: np.ran
     `error` is the share of an observation's power that it gets wrong however strong it is.
     """
     candidates = _candidates(system, fit.model, rng)
-    rows = rows_of(system if not system.coherent else replace(system, static_path=False), candidates)
+    rows = rows_of(replace(system, static_path=system.static_path and not system.coherent), candidates)
     predicted, jacobian = fit.model.linearise(rows)
-    if fit.model.static is not None:
+    if fit.model.static is not None:  # from powers, only what is in phase with the whole field shows
         predicted = predicted + fit.model.static @ rows.echoes
         jacobian = (jacobian * np.exp(-1j * np.angle(predicted))).real + 0j
     jacobian = jacobian[fit.model.layout.free] / np.sqrt(1 + error * np.abs(predicted) ** 2 / fit.noise)
@@ -82,7 +83,7 @@ def _candidates(system: System, model: Model, rng: np.random.Generator) -> list[
         ]
         for steering in model.steering[RX]
     ]
-    each = min(max(_MOST_CANDIDATES // model.gains.size, 2), 16)
+    each = min(max(_MOST_CANDIDATES // model.gains.size, _FEWEST_OF_A_PAIR), _MOST_OF_A_PAIR)
     strongest = np.argsort(-np.abs(model.gains), axis=None)[: _MOST_CANDIDATES // each]
     fields = model.pair_fields()
     probes = []

@@ -36,19 +36,15 @@ _NOISE_ALONE = 1.5  # the residual over the declared noise, under which a model 
 _FEW_PATHS, _MANY_PATHS = 4, 8  # on both sides together
 # Of the switched power: more than the faint tail of a rich scene. Noise that is unknown counts too.
 _UNDERFIT, _UNDERFIT_WITH_NOISE_KNOWN = 0.03, 0.01
-_STAND_INS = (
-    0.2  # of the power: twins that hold more are reflections, as off a floor, and not calibration errors
-)
+# Of the power: twins that hold more are reflections, as off a floor, and not calibration errors.
+_STAND_INS = 0.2
 _CROWDED = 0.5  # real parameters of the paths for each entry of the cascaded channel
-_SUSPECT_RESIDUAL = (
-    0.02  # of the switched power: an ordinary board has that much, and a good bench less noise
-)
+# Of the switched power: an ordinary board has that much, and a good bench less noise.
+_SUSPECT_RESIDUAL = 0.02
 _ASSUMED_NOISE = 1e-3  # of that residual, which leaves least squares all but unshrunk
 _ORTHOGONAL = 2.0  # the condition number of patterns that count as such
-_SAMPLE_ROWS, _ROWS_FOR_AN_ENTRY = (
-    512,
-    2,
-)  # of the cascaded channel: a term too faint to show in these is no loss
+# A sample has at least so many rows, and so many for each entry: a term too faint to show there is no loss.
+_SAMPLE_ROWS, _ROWS_FOR_AN_ENTRY = 512, 2
 _MOST_ROUNDS = 8  # of adding terms
 
 
@@ -109,12 +105,8 @@ def _may_lack_terms(solution: Solution, counts: tuple[int, int] | None) -> bool:
     paths = sum(fit.model.counts)
     if fit.explained and ratio is not None and ratio < _NOISE_ALONE and (counts or paths <= _FEW_PATHS):
         return False
-    if (
-        paths < _MANY_PATHS
-        or fit.model.geometry.single_antennas
-        or _crowded(fit.model)
-        or _underfits(solution)
-    ):
+    many = paths >= _MANY_PATHS and not fit.model.geometry.single_antennas
+    if not many or _crowded(fit.model) or _underfits(solution):
         return True
     distinct = without_twins(fit.model)
     return sum(distinct.counts) <= paths / 2 and distinct.channel().nmse(fit.model.channel()) < _STAND_INS

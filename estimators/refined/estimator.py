@@ -32,6 +32,7 @@ from estimators.refined.uncertainty import describe_paths
 from estimators.system import System
 
 BUDGET = 1400.0  # of `Fit.work`: about half a second
+_QUICK_BUDGET = 0.4 * BUDGET
 
 _FEWEST_PATTERNS = 8  # among the exploring probes, for them to place a path at the surface
 _LOUD = 2.0  # times the declared noise, beyond its scatter: power that is there though no path explains it
@@ -79,13 +80,18 @@ def estimate_refined(system: System, measurements: Sequence[Measurement], plan: 
     )
 
 
+def _budget(rows: Rows) -> float:
+    """Between single antennas the starts from powers are right early or never, so they get less."""
+    return BUDGET if rows.coherent or not rows.geometry.single_antennas else _QUICK_BUDGET
+
+
 def _searched(rows: Rows, plan: Plan, known: Model | None) -> tuple[Search, Solution]:
     """Under orthogonal patterns a path can put all its power in one of them, and so pass for an outlier."""
-    search = Search(rows, plan.paths, BUDGET)
+    search = Search(rows, plan.paths, _budget(rows))
     solution = solve(rows, search, known)
     if known is None and (solution.sets_aside or not solution.found) and is_uneven(rows):
         as_they_are = replace(rows, concentrated=True)
-        second = Search(as_they_are, plan.paths, BUDGET)
+        second = Search(as_they_are, plan.paths, _budget(rows))
         literal = solve(as_they_are, second)
         if literal.found and (literal.betters(solution) or not solution.found):
             return second, literal
@@ -104,7 +110,7 @@ def _explored(system: System, measurements: Sequence[Measurement], plan: Plan, r
     early = sample_of(whiten(system, first, plan.noise_var))
     if not early.informative:
         return None
-    return solve(early, Search(early, plan.paths, BUDGET / 2)).fit.model.scaled(early.unit / rows.unit)
+    return solve(early, Search(early, plan.paths, _budget(rows) / 2)).fit.model.scaled(early.unit / rows.unit)
 
 
 def _hedged(search: Search, solution: Solution) -> tuple[Solution, Fit, Channel]:

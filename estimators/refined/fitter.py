@@ -59,13 +59,10 @@ class Fitter:
         if candidate.family is not Family.DRIFT and not self.counts:
             whole = replace(whole, model=without_twins(whole.model))
         # The weights were learnt from errors that the terms may explain, so the declared ones are tried too.
-        declared = self._declared
-        weightings = (
-            [whole.rows, self._weighted(declared)] if reweighs(whole.rows, declared) else [whole.rows]
-        )
-        posterior = best_of(
-            self._settled(replace(whole.with_terms(candidate.terms), rows=rows)) for rows in weightings
-        )
+        starts = [whole.with_terms(candidate.terms)]
+        if reweighs(whole.rows, self._declared):
+            starts.append(replace(starts[0], rows=self._weighted(self._declared)))
+        posterior = best_of(map(self._settled, starts))
         if candidate.family is not Family.DRIFT:
             return posterior
         # Beside a strong static path, drift can have hidden the paths altogether.
@@ -131,11 +128,9 @@ class Fitter:
     def pruned(self, posterior: Posterior) -> Posterior:
         optional = [kind for kind in posterior.variances if kind not in (Kind.COUPLING, Kind.INCIDENCE)]
         needless = [kind for kind in optional if posterior.worth(kind) < TERM_PENALTY]
-        return (
-            self._settled(posterior.learnt.without(*needless), noise=posterior.noise)
-            if needless
-            else posterior
-        )
+        if not needless:
+            return posterior
+        return self._settled(posterior.learnt.without(*needless), noise=posterior.noise)
 
     def _weighted(self, variances: Real) -> Rows:
         """The rows with these errors made equal, and with the least noise that the bench admits."""

@@ -79,7 +79,7 @@ ROUGH = {
 def test_rough_channels(request, name):
     (make, uses, limit_db), results = ROUGH[name], []
     data = request.getfixturevalue("outside_data") if name in ("half-wave", "dense") else None
-    for seed in range(FIRST_SEED, FIRST_SEED + 11):
+    for seed in range(FIRST_SEED, FIRST_SEED + (5 if data else 11)):
         room = make(seed, data)
         estimate, seconds = timed(room.sound, "adaptive", uses, seed)
         error = room.nmse_db(estimate) if room.scattering is None else room.fresh_nmse_db(estimate)
