@@ -36,8 +36,9 @@ _NOISE_ALONE = 1.5  # the residual over the declared noise, under which a model 
 _FEW_PATHS, _MANY_PATHS = 4, 8  # on both sides together
 # Of the switched power: more than the faint tail of a rich scene. Noise that is unknown counts too.
 _UNDERFIT, _UNDERFIT_WITH_NOISE_KNOWN = 0.03, 0.01
-# Of the power: twins that hold more are reflections, as off a floor, and not calibration errors.
-_STAND_INS = 0.2
+# Of the power, in twins: under the first they stand in for calibration errors, and over the second they
+# are reflections, as off a floor. In between, the residual decides.
+_STAND_INS, _REFLECTIONS = 0.2, 0.6
 _CROWDED = 0.5  # real parameters of the paths for each entry of the cascaded channel
 # Of the switched power: an ordinary board has that much, and a good bench less noise.
 _SUSPECT_RESIDUAL = 0.02
@@ -106,10 +107,13 @@ def _may_lack_terms(solution: Solution, counts: tuple[int, int] | None) -> bool:
     if fit.explained and ratio is not None and ratio < _NOISE_ALONE and (counts or paths <= _FEW_PATHS):
         return False
     many = paths >= _MANY_PATHS and not fit.model.geometry.single_antennas
-    if not many or _crowded(fit.model) or _underfits(solution):
+    if not many or _crowded(fit.model) or solution.unexplained > _UNDERFIT:
         return True
     distinct = without_twins(fit.model)
-    return sum(distinct.counts) <= paths / 2 and distinct.channel().nmse(fit.model.channel()) < _STAND_INS
+    in_twins = distinct.channel().nmse(fit.model.channel())
+    if _underfits(solution):
+        return in_twins < _REFLECTIONS
+    return sum(distinct.counts) <= paths / 2 and in_twins < _STAND_INS
 
 
 def _underfits(solution: Solution) -> bool:
