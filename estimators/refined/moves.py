@@ -9,7 +9,7 @@ from estimators.refined.geometry import SIDES
 from estimators.refined.growth import SHORTLIST, Growth
 from estimators.refined.mirror import mirrored_paths
 from estimators.refined.starts import focused
-from estimators.refined.suspects import Standing, barely_seen, is_clustered, standings, swaps
+from estimators.refined.suspects import Standing, barely_seen, is_clustered, standings
 
 _WEAKEST = 2  # paths that a move tries to do without
 _RESEEDED = 6  # paths that are placed afresh, the weakest first, while the residual holds more
@@ -22,13 +22,11 @@ _COARSE = 0.02  # likewise, what the descent after a removal may leave, since an
 def neighbours(growth: Growth, fit: Fit, bar: float) -> Iterator[Fit]:
     """Other minima near a fit, the cheapest first. Descents give up where they cannot get below `bar`."""
     yield from _without_weak_paths(growth, fit, bar)
-    yield from _flattened(growth, fit, bar)
     yield from (growth.settle(fit.rows, model, bar) for model in mirrored_paths(fit))
     yield from _refocused(growth, fit)
     yield from _exchanged(growth, fit, bar)
     yield from _overgrown(growth, fit)
     if growth.missing_paths(fit) or (fit.underfits and not fit.explained):
-        yield from _swapped(growth, fit, bar)
         yield from _reseeded(growth, fit, standings(fit)[:_RESEEDED], bar)
     else:
         # Noise cannot show whether a path that the probes barely saw is in its place or in a sidelobe.
@@ -39,16 +37,6 @@ def _without_weak_paths(growth: Growth, fit: Fit, bar: float) -> Iterator[Fit]:
     for each in standings(fit)[:_WEAKEST]:
         if each.evidence < _DOUBTFUL * path_penalty(fit.rows.geometry, each.side):
             yield growth.settle(fit.rows, fit.model.without_path(each.side, each.path), bar)
-
-
-def _flattened(growth: Growth, fit: Fit, bar: float) -> Iterator[Fit]:
-    """Fewer near-field terms, and then a path in their place."""
-    for order in range(fit.model.order):
-        flat = growth.settle(fit.rows, fit.model.with_order(order))
-        yield flat
-        for side in SIDES:
-            if growth.has_room(flat, side):
-                yield growth.settle(fit.rows, growth.proposals(flat, side)[0].model(), bar)
 
 
 def _refocused(growth: Growth, fit: Fit) -> Iterator[Fit]:
@@ -76,13 +64,6 @@ def _overgrown(growth: Growth, fit: Fit) -> Iterator[Fit]:
     strong = _STRONG_PATH * fit.rows.freedom
     if growth.counts and any(fit.underfits or each.profit > strong for each in growth.missing_paths(fit)):
         yield growth.extend(trimmed(growth, growth.extend(fit, spare=_OVERGROWTH)))
-
-
-def _swapped(growth: Growth, fit: Fit, bar: float) -> Iterator[Fit]:
-    """Two paths that have each other's direction at the surface."""
-    for side in SIDES:
-        if fit.rows.geometry.ends[side].axes:
-            yield from (growth.settle(fit.rows, model, bar) for model in swaps(fit.model, side))
 
 
 def _reseeded(growth: Growth, fit: Fit, suspects: list[Standing], bar: float) -> Iterator[Fit]:

@@ -53,12 +53,14 @@ def barely_seen(fit: Fit) -> list[Standing]:
 
 
 def swaps(model: Model, side: int) -> Iterator[Model]:
-    """The model with the end directions of two paths exchanged, for the pairs that lie closest there."""
+    """The model with the end directions of two paths exchanged, for the pairs that lie closest there.
+
+    The search has no use for it, and it stays because it was released.
+    """
     outer = model.outer(side)
     apart = _beamwidths_apart(model.geometry.ends[side], outer)
-    for first, second in sorted(itertools.combinations(range(len(outer)), 2), key=apart.__getitem__)[
-        :_CLOSEST
-    ]:
+    pairs = sorted(itertools.combinations(range(len(outer)), 2), key=apart.__getitem__)
+    for first, second in pairs[:_CLOSEST]:
         angles = model.angles[side].copy()
         angles[[first, second], : outer.shape[1]] = outer[[second, first]]
         yield model.with_side(side, angles, model.gains_from(side))
