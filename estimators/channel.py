@@ -9,6 +9,9 @@ import numpy as np
 from estimators.arrays import Complex
 from estimators.probes import Probe
 
+# A mirror image is the conjugate channel, with the antennas at TX and at RX in their order or in reverse.
+MIRROR_STEPS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
+
 
 @dataclass(frozen=True, eq=False)
 class Channel:
@@ -63,6 +66,11 @@ class Channel:
         irs = self.coupling.slopes(reflection, reflection if towards is None else towards)
         switched = Channel(self.tx, self.rx, irs)
         return replace(switched, static=self.effective(reflection) - switched.effective(reflection))
+
+    def mirror_images(self) -> list[Channel]:
+        """Of the switched part's linear form. Which of them powers cannot tell depends on the beams."""
+        tx, rx, irs = self.tx.conj(), self.rx.conj(), self.irs.conj()
+        return [Channel(tx[::tx_step], rx[::rx_step], irs) for tx_step, rx_step in MIRROR_STEPS]
 
     def nmse(self, truth: Channel, *, free_scale: bool = False, free_phase: bool = False) -> float:
         """`‖H - truth‖² / ‖truth‖²` of the switched part.

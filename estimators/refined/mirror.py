@@ -22,12 +22,16 @@ def ambiguities(rows: Rows) -> tuple[Ambiguity, ...]:
     """Conjugating the channel conjugates every observation if the beams and patterns are real.
 
     Any two states are real but for a common phase and offset, and a static path absorbs the offset.
+    A beam may instead be its own conjugate in reverse, as any two phase shifters make it. The image then
+    has that array's antennas in reverse order too, which leaves the directions there as they were.
     """
     if rows.coherent:
         return ()
     patterns = rows.patterns - rows.patterns.mean() * rows.has_static
-    real = all(np.all(np.abs(_axes(each)) > _ON_A_LINE) for each in (*rows.beams, patterns.reshape(-1, 1)))
-    return ("overall phase", "mirror image") if real else ("overall phase",)
+    hidden = _are_real(patterns.reshape(-1, 1)) and all(
+        _are_real(beams) or _are_reversible(beams) for beams in rows.beams
+    )
+    return ("overall phase", "mirror image") if hidden else ("overall phase",)
 
 
 def mirrored_paths(fit: Fit) -> Iterator[Model]:
@@ -39,7 +43,7 @@ def mirrored_paths(fit: Fit) -> Iterator[Model]:
     if not isinstance(fit.detector, PowerDetector) or model.gains.size == 1:
         return
     axis = _axes((rows.patterns - rows.patterns.mean()).reshape(-1, 1))[0]
-    if abs(axis) < _NEARLY_ON_A_LINE or not all(np.all(np.abs(_axes(b)) > _ON_A_LINE) for b in rows.beams):
+    if abs(axis) < _NEARLY_ON_A_LINE or not all(_are_real(beams) for beams in rows.beams):
         return
     echo = np.mean(fit.detector.total * (rows.beams[0][0] * rows.beams[1][0]).conj())
     turn = np.exp(1j * (2 * np.angle(echo) - np.angle(axis)))
@@ -52,6 +56,17 @@ def mirrored_paths(fit: Fit) -> Iterator[Model]:
             angles[path, ends:] -= 2 * is_phase * (model.inner(side)[path] + model.inner(1 - side)[0])
             gains[path] = turn * gains[path].conj()
             yield model.with_side(side, angles, gains)
+
+
+def _are_real(columns: Complex) -> bool:
+    """Whether each column is its own conjugate, but for a common phase."""
+    return bool(np.all(np.abs(_axes(columns)) > _ON_A_LINE))
+
+
+def _are_reversible(columns: Complex) -> bool:
+    """Whether each column in reverse order is its own conjugate, but for a common phase."""
+    overlaps = np.abs(np.sum(columns * columns[::-1], axis=0))
+    return bool(np.all(overlaps > _ON_A_LINE * np.sum(np.abs(columns) ** 2, axis=0)))
 
 
 def _axes(columns: Complex) -> Complex:

@@ -142,7 +142,7 @@ def paths(findings: Findings) -> Plate | None:
         shades = colours.to_rgba(gains[::-1])
         axes.scatter(x[::-1], y[::-1], 30, shades, marker=ESTIMATED["marker"], ec="0.15", lw=0.4, zorder=3)
         flag(axes, [], [], ESTIMATED, color="0.4")
-        if mirrored:
+        if mirrored and view is axes_of["irs"]:
             image = y if len(view) == 1 else -y
             flag(axes, -x, image, ESTIMATED, label="its mirror image", color="0.4", mfc="none")
         if truth:

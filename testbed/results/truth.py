@@ -11,6 +11,7 @@ from calibration import Calibration
 from drivers.roles import Integers
 from estimators import Channel, Estimate, Probe, System, design_beams
 from estimators.arrays import Complex
+from estimators.channel import MIRROR_STEPS
 from estimators.checks import decibels, expected_gain_db, nmse_against
 from sims.best_pattern import linearised, mean_power, most_power
 from sims.devices.faults import Faults
@@ -55,7 +56,9 @@ class Truth:
         told = self.believed[np.arange(len(self.believed)), self._fresh_states]
         true, found = self._fresh_responses, np.array([estimate.channel.effective(each) for each in told])
         found -= found.mean(axis=0)
-        images = [found, found.conj()] if "mirror image" in estimate.ambiguities else [found]
+        images = [found]
+        if "mirror image" in estimate.ambiguities:
+            images += [found[:, ::rx_step, ::tx_step].conj() for tx_step, rx_step in MIRROR_STEPS]
         errors = []
         for image in images:
             overlap, scale = np.vdot(image, true), 1.0 + 0j

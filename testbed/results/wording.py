@@ -109,7 +109,7 @@ def ambiguity_note(summary: Mapping[str, Any]) -> str | None:
         return "Powers cannot tell the channel's overall phase."
     return (
         "Powers cannot tell the channel's overall phase, nor, with two opposite states, its mirror image, "
-        "in which every direction is negated. The designed pattern serves both."
+        "in which every direction at the surface is negated. The designed pattern serves both."
     )
 
 

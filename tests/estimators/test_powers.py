@@ -54,6 +54,19 @@ def test_arrays_leave_only_the_overall_phase_open(system):
     assert room.loss_db(estimate) < 0.1
 
 
+def test_two_antennas_behind_phase_shifters_leave_the_mirror_image_open():
+    room = plain_room(replace(METER, tx=line(2), irs=plane(8, 8)), 1, echo_db=10)
+    estimate, truth = room.sound("adaptive", 96, 1), true_channel(room.fields)
+    image = replace(
+        truth, tx=truth.tx[::-1].conj(), irs=truth.irs.conj(), static=truth.static[:, ::-1].conj()
+    )
+    for probe in fresh_probes(room.system, 4, np.random.default_rng(0)):
+        assert abs(image.predict(probe)) == pytest.approx(abs(truth.predict(probe)))
+    assert estimate.ambiguities == ("overall phase", "mirror image")
+    images = [estimate.channel, *estimate.channel.mirror_images()]
+    assert db(min(each.nmse(truth, free_phase=True) for each in images)) < -25
+
+
 def test_the_mirror_image_scores_alike_only_where_powers_cannot_tell_it():
     room = plain_room(METER, 0)
     estimate, truth = room.sound("adaptive", 64, 0), true_channel(room.fields)
