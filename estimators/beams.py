@@ -43,7 +43,8 @@ def design_beams(
     """Maximise the received power of one stream, static part included, or the rate of several.
 
     For "null" the beams stay those of "power", as a receiver that wants the signal would set them, and
-    the pattern alone makes the received power least.
+    the pattern alone makes the received power least. "rate" shares the surface among streams and
+    water-fills, by a local ascent from a few starts.
     """
     if objective not in ("power", "rate", "null"):
         raise ValueError(f"objective must be 'null', 'power' or 'rate', not {objective!r}")

@@ -1,4 +1,8 @@
-"""What the drivers of serial boards share: an exclusive port, read by lines against a deadline."""
+"""What the drivers of serial boards share: an exclusive port, read by lines against a deadline.
+
+A board is asked for 3 s after its port opens, since some restart then. Showing an unchanged pattern asks the
+board whether it still holds it.
+"""
 
 from __future__ import annotations
 

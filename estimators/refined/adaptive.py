@@ -4,6 +4,12 @@ explore, until the paths stand out
 in rounds, with a new fit after each:
     if the fit has departures or diffuse scattering, measure those     exploring.py
     else aim at the paths, and scout for more                          aiming.py
+
+From powers, exploring takes up to five eighths of the budget. Between single antennas, a budget of over half
+a use for each element explores with the rows of a randomised Hadamard matrix. Aimed probes lie about 0.3
+beamwidths off each pair of paths. Scouts aim one end and leave the rest random: they are 30% of a round if
+the counts are unknown, and 75% while a path that was asked for is missing. With a large static channel, each
+setting of the beams is used under two opposite patterns.
 """
 
 from __future__ import annotations

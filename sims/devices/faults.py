@@ -11,6 +11,7 @@ from dataclasses import dataclass
 class Faults:
     """Passing faults, each as its chance in one exchange, then lasting ones."""
 
+    # With a board, then with an IIO radio or network, then with an instrument.
     serial_lost: float = 0.0
     serial_late: float = 0.0
     serial_corrupt: float = 0.0

@@ -1,4 +1,8 @@
-"""Emulated IRS boards, each on a port of its own."""
+"""Emulated IRS boards, each on a port of its own.
+
+The port is a pseudo-terminal, or `socket://` where there is none. A real RP2040 drops off USB when it
+restarts, but the emulated port stays.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""OpenSourceRIS (Heinrichs, Sezgin and Kronberger), after its manual and firmware."""
+"""OpenSourceRIS (Heinrichs, Sezgin and Kronberger), after its manual and firmware.
+
+It takes the line's real time at 115200 baud, and hears nothing at another rate. It has no queue, ignores bad
+commands, and clears its pattern and prints its banner at a restart. Its states follow smooth curves through
+the published points, detuned a little for each board. Its serial number has three digits, so it lacks `EMU`.
+"""
 
 from __future__ import annotations
 
