@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from estimators import Estimate
-from estimators.checks import decibels
+from estimators.checks import Check, decibels
 from testbed.capture.schema import Header
 from testbed.results.analysis import Analysis
 from testbed.results.truth import embedded_scene
@@ -18,6 +18,7 @@ from testbed.signals.records import Kind
 _MOST_GAIN_ERROR_DB = 3.0  # between the designed pattern's measured and predicted gain
 _NULL_MARGIN_DB = 10.0  # a null is as deep as the estimate's error under that one pattern, which scatters
 _LEAST_SEARCH_GAIN_DB = 0.5  # under which a search's pattern does no better than a random one
+_FAINT_DB = -15.0  # noise over the switched signal of fresh probes, 5 dB short of what a run repeats them for
 _WEAK_SCENE_DB = -20.0  # of the gain over the surface, for which an emulated bench is set up at 0 dB
 # Of an import's power. A board with errors of 1 dB and 8° has half of this, and scrambled elements more.
 _MOST_PATHLESS = 0.06
@@ -44,6 +45,9 @@ def judge(analysis: Analysis, estimate: Estimate, summary: Mapping[str, Any]) ->
         return check.verdict, [f"{check.reason}. {_more_signal(header) if noisy else _better_fit(header)}"]
     if shortfall := gain_shortfall(summary):
         return "poor fit", [shortfall]
+    if check and check.verdict == "ok" and _too_faint_for_arrays(analysis, check):
+        cause = "noise hides whether the antennas' directions are right, even from aimed probes"
+        return "unchecked", [f"{cause}. {_more_signal(header)}"]
     verdict = check.verdict if check else estimate.verdict
     if verdict == "poor fit":
         return verdict, ["the model leaves much more unexplained than noise would, so its errors are rough"]
@@ -54,6 +58,12 @@ def judge(analysis: Analysis, estimate: Estimate, summary: Mapping[str, Any]) ->
         )
         return verdict, [f"{cause}. {_IMPORT_ADVICE}"]
     return verdict, []
+
+
+def _too_faint_for_arrays(analysis: Analysis, check: Check) -> bool:
+    """Faint probes are aimed by the estimate, and then its errors across the beams hardly show."""
+    system, floor_db = analysis.system, check.validation.floor_db
+    return system.tx.size * system.rx.size > 1 and floor_db is not None and floor_db > _FAINT_DB
 
 
 def weak_scene(header: Header) -> str | None:

@@ -184,3 +184,12 @@ def test_a_bench_file_with_only_the_required_keys_runs(tmp_path):
     text = 'carrier = "5 GHz"\n[radio]\nmodel = "pluto"\naddress = "emulated"\n'
     text += '[irs]\nmodel = "irs-board"\naddress = "emulated"\nelements = [8, 8]\n'
     assert run_on(BenchFile(text, "least.toml"), tmp_path).summary["nmse_db"] < -15
+
+
+def test_an_array_in_a_deep_fade_is_not_ok_on_the_word_of_aimed_probes(tmp_path):
+    results = [
+        run_on(small(emulation__pnr=-12), tmp_path, seed=seed, direct=True).summary for seed in range(8)
+    ]
+    faint = [each for each in results if each["paths"] and each["validation_floor_db"] > -15]
+    assert any("antennas' directions" in warning for each in faint for warning in each["warnings"])
+    assert all(each["verdict"] != "ok" for each in faint)
