@@ -149,7 +149,8 @@ def check_estimate(system: System, estimate: Estimate, fresh: Sequence[Measureme
     heard = f"the estimate predicts fresh probes to only {nmse_db:.1f} dB"
     expected_db = None
     if estimate.predicted_nmse_db is not None:
-        expected_db = decibels(10 ** (estimate.predicted_nmse_db / 10) + floor)
+        shifters = estimate.terms.get("shifter errors", 0.0)  # in every probe, but not in the channel
+        expected_db = decibels(10 ** (estimate.predicted_nmse_db / 10) + floor + shifters)
         if nmse_db > max(expected_db + _CLEARLY_WORSE_DB, _FLAWLESS_DB):
             reason = f"{heard}, where its own error and the noise would give {expected_db:.1f} dB"
             return Check(validation, expected_db, "poor fit", reason)

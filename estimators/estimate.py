@@ -19,7 +19,9 @@ from estimators.probes import Probe
 Direction = tuple[float, float]
 Verdict = Literal["ok", "poor fit", "no signal", "unchecked"]
 Ambiguity = Literal["overall phase", "mirror image"]
-TermName = Literal["paths", "element departures", "antenna departures", "diffuse", "coupling", "drift"]
+TermName = Literal[
+    "paths", "element departures", "antenna departures", "diffuse", "coupling", "drift", "shifter errors"
+]
 
 
 @dataclass(frozen=True)

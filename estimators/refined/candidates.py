@@ -9,7 +9,7 @@ from enum import Enum, auto
 from estimators.refined.coupling import coupling_starts, further_terms
 from estimators.refined.evidence import path_span, score_test
 from estimators.refined.posterior import Posterior
-from estimators.refined.terms import Kind, Term, departure_terms, diffuse_terms, drift_terms
+from estimators.refined.terms import Kind, Term, departure_terms, diffuse_terms, drift_terms, shifter_terms
 from estimators.refined.whole import Whole
 
 _ASKS = 2.0  # standard deviations of a score test, above which a term is worth a fit
@@ -28,6 +28,7 @@ class Family(Enum):
     COUPLING = auto()
     DEPARTURES = auto()
     DIFFUSE = auto()
+    SHIFTERS = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ def strongest_candidate(posterior: Posterior, families: Iterable[Family], underf
         terms = {
             kind: replace(lacking[kind], variance=lacking[kind].variance or tests[kind][1]) for kind in passed
         }
-        if passed and family is Family.DEPARTURES:  # false paths can hide any of these, and they are cheap
+        if passed and family in (Family.DEPARTURES, Family.SHIFTERS):  # false paths can hide any of these
             terms |= {
                 kind: replace(lacking[kind], variance=USUAL_DEPARTURE) for kind in tests if kind not in terms
             }
@@ -83,6 +84,8 @@ def _lacking(whole: Whole, family: Family) -> tuple[Whole, dict[Kind, Term]]:
         return whole, further_terms(whole.terms, model.geometry.surface.array)
     if family is Family.DRIFT:
         terms = drift_terms(whole.rows)
+    elif family is Family.SHIFTERS:
+        terms = shifter_terms(whole.rows)
     else:
         terms = departure_terms(model) if family is Family.DEPARTURES else diffuse_terms(model)
     return whole, {kind: term for kind, term in terms.items() if kind not in whole.terms}

@@ -5,6 +5,7 @@
         search for the paths again, with the terms as coloured noise       search.py
         weigh the rows afresh, and drop each term not worth its penalty
         keep the result if its score is lower
+    drop the antennas' departures where the shifters' errors do as well    fitter.py
 
 A variance near zero leaves the path model, and a large one gives least squares, so the estimate passes
 from the one to the other as the probes allow.
@@ -80,6 +81,7 @@ def enriched(
         if not (better and trial.variances.keys() & candidate.terms.keys()):
             untried.remove(candidate.family)
         best = trial if better else best
+    best = fitter.contested(best)
     if not best.variances:
         return solution
     if Kind.COUPLING in best.variances:

@@ -18,7 +18,19 @@ from estimators.refined.posterior import TERM_PENALTY, Posterior, settled
 from estimators.refined.rows import Rows
 from estimators.refined.search import DISTINCT, Search
 from estimators.refined.suspects import without_twins
-from estimators.refined.terms import DIFFUSE_SIDES, LINEAR, Kind, departure_terms, diffuse_terms
+from estimators.refined.terms import (
+    ANTENNAS,
+    BRANCHES,
+    CODES,
+    DIFFUSE_SIDES,
+    LINEAR,
+    RIPPLE,
+    SHIFTERS,
+    Kind,
+    departure_terms,
+    diffuse_terms,
+    shifter_terms,
+)
 from estimators.refined.uncertainty import channel_energy
 from estimators.refined.whole import Whole
 
@@ -27,6 +39,9 @@ _REVIEWS = 5  # of the paths and the weights, after terms were added
 _STEPS = 10  # of a descent
 _WIDENING_STEPS = 7  # of one for wider coupling, which the next will carry on
 _TRIAL_STEPS = 3  # of one that ranks starts, or begins near its end
+_IDLE = 0.5  # log-likelihood: a term worth less holds nothing that a rival would miss
+_OVER_SHIFTERS = 2.5  # log-likelihood. Shifters' errors alone give departures that much about once in eighty
+_MOST_CONTESTED = 1000  # rows. More take many seconds, and have beams and paths enough for the score test
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,12 +140,43 @@ class Fitter:
         }
         return whole.with_terms(terms)
 
+    def contested(self, posterior: Posterior) -> Posterior:
+        """Without the departures of any array whose shifters' errors explain the rows about as well.
+
+        A few beams cannot tell the two apart, and no score test asks for the one once the other is in.
+        """
+        whole, terms = posterior.learnt, shifter_terms(self.rows)
+        sides = [side for side in SIDES if ANTENNAS[side] in whole.terms and CODES[side] in terms]
+        if not sides or len(self.rows) > _MOST_CONTESTED:
+            return posterior
+        rivals = {
+            kind: replace(terms[kind], variance=whole.terms[ANTENNAS[side]].variance)
+            for side in sides
+            for kind in (CODES[side], RIPPLE[side], BRANCHES[side])
+            if kind in terms and kind not in whole.terms
+        }
+        both = self._settled(whole.with_terms(rivals), steps=0, noise=posterior.noise)
+        beaten = [
+            ANTENNAS[side]
+            for side in sides
+            if both.worth_over(ANTENNAS[side], (CODES[side], RIPPLE[side], BRANCHES[side])) < _OVER_SHIFTERS
+        ]
+        if not beaten:
+            return posterior
+        rest = replace(both.learnt.with_terms(rivals).without(*beaten), rows=self._weighted(self._declared))
+        return self.pruned(self.reviewed(self._settled(rest)))
+
     def pruned(self, posterior: Posterior) -> Posterior:
         optional = [kind for kind in posterior.variances if kind not in (Kind.COUPLING, Kind.INCIDENCE)]
         needless = [kind for kind in optional if posterior.worth(kind) < TERM_PENALTY]
         if not needless:
             return posterior
-        return self._settled(posterior.learnt.without(*needless), noise=posterior.noise)
+        if posterior.variances.keys().isdisjoint(SHIFTERS):
+            return self._settled(posterior.learnt.without(*needless), noise=posterior.noise)
+        # Rivals share their worth, so each can look needless while the other stays.
+        idle = [kind for kind in needless if posterior.worth(kind) < _IDLE]
+        rest = posterior.learnt.without(*idle or [min(needless, key=posterior.worth)])
+        return self.pruned(self._settled(rest, noise=posterior.noise))
 
     def _weighted(self, variances: Real) -> Rows:
         """The rows with these errors made equal, and with the least noise that the bench admits."""

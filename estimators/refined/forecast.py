@@ -15,7 +15,7 @@ from estimators.checks import fresh_probes
 from estimators.estimate import TermName
 from estimators.refined.posterior import Posterior
 from estimators.refined.rows import Rows, rows_of
-from estimators.refined.terms import FAMILIES, Kind
+from estimators.refined.terms import FAMILIES, OF_THE_BENCH, SHIFTERS, Kind
 from estimators.refined.whole import Whole
 from estimators.system import System
 
@@ -40,7 +40,7 @@ class Forecast:
 
 def forecast(system: System, posterior: Posterior) -> Forecast:
     rng, fit = np.random.default_rng(0), posterior.fit
-    fresh = replace(posterior.whole.without(Kind.DRIFT), rows=_fresh_rows(system, rng), guess=None)
+    fresh = replace(posterior.whole.without(*OF_THE_BENCH), rows=_fresh_rows(system, rng), guess=None)
     paths, slopes = fresh.model.linearise(fresh.absorbed)
     slopes, field = slopes[fresh.model.layout.free], paths + fresh.absorbed.background
     features = {kind: fresh.features(kind, term) for kind, term in fresh.terms.items()}
@@ -55,6 +55,8 @@ def forecast(system: System, posterior: Posterior) -> Forecast:
     total = _power(field) + _power(errors) + 1e-200
     if Kind.DRIFT in posterior.whole.terms:
         held["drift"] = total * float(np.var(np.exp(posterior.whole.terms[Kind.DRIFT].expanded)))
+    if shifters := [kind for kind in SHIFTERS if kind in posterior.variances]:
+        held["shifter errors"] = sum(_shifter_power(posterior, fresh, kind, rng) for kind in shifters)
     visible = errors
     if not system.coherent:
         turn = _switched(field)
@@ -88,17 +90,25 @@ def _power(fields: Complex) -> float:
     return float(np.mean(np.abs(_switched(fields)) ** 2))
 
 
+def _normal(size: int, variance: float, rng: np.random.Generator) -> Complex:
+    return np.asarray(np.sqrt(variance / 2) * rng.standard_normal(2 * size).view(np.complex128))
+
+
+def _shifter_power(posterior: Posterior, fresh: Whole, kind: Kind, rng: np.random.Generator) -> float:
+    """What such errors add to fresh probes. The channel does not hold them, so all of it counts."""
+    features, variance = fresh.features(kind, posterior.whole.terms[kind]), posterior.variances[kind]
+    return _power(np.array([features.field(_normal(features.size, variance, rng)) for _ in range(_DRAWS)]))
+
+
 def _term_errors(posterior: Posterior, of_paths: Complex, rng: np.random.Generator) -> dict[Kind, Complex]:
     """A draw from the prior, less what the rows would make of it and of the paths' error."""
-
-    def normal(size: int, variance: float) -> Complex:
-        return np.asarray(np.sqrt(variance / 2) * rng.standard_normal(2 * size).view(np.complex128))
-
-    drawn = {kind: normal(each.size, posterior.variances[kind]) for kind, each in posterior.features.items()}
+    drawn = {
+        kind: _normal(each.size, posterior.variances[kind], rng) for kind, each in posterior.features.items()
+    }
     if Kind.INCIDENCE in drawn:  # which has phase alone
         drawn[Kind.INCIDENCE] = drawn[Kind.INCIDENCE].real.astype(np.complex128)
     fields = (each.field(drawn[kind]) for kind, each in posterior.features.items())
-    heard = posterior.seen(sum(fields, normal(len(of_paths), posterior.noise))) + of_paths
+    heard = posterior.seen(sum(fields, _normal(len(of_paths), posterior.noise, rng))) + of_paths
     return {kind: drawn[kind] - found for kind, found in posterior.values_for(heard).items()}
 
 

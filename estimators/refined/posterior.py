@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -50,7 +50,8 @@ class Posterior:
         )
         variances = [noise or known.noise, *(term.variance for term in whole.terms.values())]
         bounds = [(rows.floor, math.inf), *(_BOUNDS.get(kind, (0, math.inf)) for kind in whole.terms)]
-        self._point = self._evidence.best(np.array(variances), *np.array(bounds).T)
+        self._bounds = np.array(bounds).T
+        self._point = self._evidence.best(np.array(variances), *self._bounds)
         self.noise = float(self._point.variances[0])
         self.variances = dict(zip(whole.terms, self._point.variances[1:].tolist(), strict=True))
         coloured = replace(rows, values=rows.values + known.detector.shown(held), colour=self._point.colour)
@@ -79,6 +80,14 @@ class Posterior:
         """The log-likelihood that would be lost without a term, were the others to stay as they are."""
         others = np.array([True, *(each is not kind for each in self.variances)])
         return self._evidence.at(self._point.variances * others).misfit - self._point.misfit
+
+    def worth_over(self, kind: Kind, rivals: Collection[Kind]) -> float:
+        """The same, were the others to make up for it. Each of the `rivals` starts with its variance."""
+        variances, (lowest, highest) = self._point.variances, self._bounds
+        others = np.array([True, *(each is not kind for each in self.variances)])
+        heirs = np.array([False, *(each in rivals for each in self.variances)])
+        start = variances + heirs * self.variances[kind]
+        return self._evidence.best(start, lowest, np.where(others, highest, 0)).misfit - self._point.misfit
 
     def seen(self, change: Complex) -> Complex:
         """A change of the field in the coloured rows, under the very phases that the colour was found for."""

@@ -16,6 +16,7 @@ from estimators.refined.detector import PowerDetector, static_alone
 from estimators.refined.geometry import RX, TX, Geometry, geometry_of
 from estimators.refined.intake import rounding_error, stacked, times_of, use_measured_noise
 from estimators.refined.nuisance import Colour, SharedStatic, StaticPerSetting, Vectors
+from estimators.refined.shifters import Shifters
 from estimators.system import System
 
 Index = NDArray[np.intp]
@@ -63,6 +64,7 @@ class Rows:
     background: Complex | float = 0.0
     colour: Colour | None = None
     retrieved: Complex | None = None  # the static channel alone in rows much like these, to start from
+    shifters: tuple[Shifters, ...] = ()  # of each end
 
     def __len__(self) -> int:
         return len(self.values)
@@ -259,6 +261,10 @@ def whiten(system: System, measurements: Sequence[Measurement], noise_var: float
         coherent=system.coherent,
         pedestal=_PEDESTAL * (noise or 0.0),
         times=times_of(measurements),
+        shifters=(
+            Shifters([each.probe.tx for each in measurements]),
+            Shifters([each.probe.rx for each in measurements]),
+        ),
     )
 
 

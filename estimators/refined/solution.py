@@ -28,7 +28,7 @@ from estimators.refined.noise import (
 from estimators.refined.posterior import Posterior
 from estimators.refined.rows import Rows
 from estimators.refined.search import Search
-from estimators.refined.terms import Kind, unfollowed_drift
+from estimators.refined.terms import OF_THE_BENCH, Kind, unfollowed_drift
 from estimators.refined.uncertainty import channel_energy, channel_metric
 
 Mask = NDArray[np.bool_]
@@ -69,7 +69,7 @@ class Solution:
     @property
     def found(self) -> bool:
         """Whether anything that the surface switches stands out of the noise."""
-        terms = set() if self.posterior is None else self.posterior.variances.keys() - {Kind.DRIFT}
+        terms = set() if self.posterior is None else self.posterior.variances.keys() - OF_THE_BENCH
         return bool(terms) or self.paths_stand_out
 
     @property
@@ -190,7 +190,8 @@ class Solution:
             return "unchecked"
         drift = None if self.posterior is None else self.posterior.whole.terms.get(Kind.DRIFT)
         wanders = drift is not None and unfollowed_drift(drift) > _UNTRUSTED_WANDER
-        if wanders or self.unexplained > _UNTRUSTED_MISFIT:
+        shifters = 0.0 if self.forecast is None else self.forecast.shares.get("shifter errors", 0.0)
+        if wanders or self.unexplained + shifters > _UNTRUSTED_MISFIT:
             return "unchecked" if self.rows.noise is None else "poor fit"
         if self.nmse > _UNTRUSTED_NMSE if self.forecast is None else self.forecast.visible > _UNRESOLVED:
             return "poor fit"

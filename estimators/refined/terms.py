@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
@@ -14,9 +14,11 @@ from estimators.arrays import Complex, Real
 from estimators.estimate import TermName
 from estimators.refined.geometry import RX, SIDES, TX
 from estimators.refined.model import Model
-from estimators.refined.rows import Rows
+from estimators.refined.rows import Index, Rows
+from estimators.refined.shifters import HARMONICS
 
 _MOST_DIFFUSE = 2**19  # entries of the cascaded channel, which diffuse scattering makes it store whole
+_MOST_CODED = 2100  # rows of a whole run, past which a gain for each code takes minutes to fit
 _DRIFT_MODES = 8  # half-periods over the run: anything quicker is phase noise, not drift
 _PROBES_FOR_A_MODE = 6
 _DRIFT_FALL = 1.5  # the power of a mode's number by which its size falls: between a random walk and a ramp
@@ -28,6 +30,12 @@ class Kind(Enum):
     ELEMENTS = "a gain for each element"
     TX_ANTENNAS = "a gain for each TX antenna"
     RX_ANTENNAS = "a gain for each RX antenna"
+    TX_CODES = "a gain for each TX shifter at each of its codes"
+    RX_CODES = "a gain for each RX shifter at each of its codes"
+    TX_RIPPLE = "the harmonics of each TX shifter's gain over a turn of its phase"
+    RX_RIPPLE = "the harmonics of each RX shifter's gain over a turn of its phase"
+    TX_BRANCHES = "what the gain of each TX shifter differs by from the others at its antenna"
+    RX_BRANCHES = "what the gain of each RX shifter differs by from the others at its antenna"
     DIFFUSE = "a channel for each element between each two antennas"
     TX_DIFFUSE = "a channel from each TX antenna to each element, which the paths carry on"
     RX_DIFFUSE = "a channel from each element to each RX antenna, which the paths feed"
@@ -42,6 +50,9 @@ class Kind(Enum):
 
 
 ANTENNAS = (Kind.TX_ANTENNAS, Kind.RX_ANTENNAS)
+CODES, BRANCHES = (Kind.TX_CODES, Kind.RX_CODES), (Kind.TX_BRANCHES, Kind.RX_BRANCHES)
+RIPPLE = (Kind.TX_RIPPLE, Kind.RX_RIPPLE)
+SHIFTERS = (*CODES, *RIPPLE, *BRANCHES)
 DIFFUSE_SIDES = (Kind.TX_DIFFUSE, Kind.RX_DIFFUSE)
 FAMILIES: dict[TermName, tuple[Kind, ...]] = {
     "element departures": (Kind.ELEMENTS,),
@@ -49,9 +60,12 @@ FAMILIES: dict[TermName, tuple[Kind, ...]] = {
     "diffuse": (Kind.DIFFUSE, *DIFFUSE_SIDES),
     "coupling": (Kind.COUPLING, Kind.SKEW_COUPLING, Kind.INCIDENCE),
     "drift": (Kind.DRIFT,),
+    "shifter errors": SHIFTERS,
 }
+# These belong to the instruments, and are no part of the channel.
+OF_THE_BENCH = frozenset({Kind.DRIFT, *SHIFTERS})
 # The rows are linear in each of these by itself, so it can take a step that nothing checks.
-LINEAR = frozenset({Kind.ELEMENTS, *ANTENNAS, *FAMILIES["diffuse"]})
+LINEAR = frozenset({Kind.ELEMENTS, *ANTENNAS, *SHIFTERS, *FAMILIES["diffuse"]})
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +110,7 @@ class Features:
         return int(self.outer.shape[1] * self.inner.shape[1])
 
     def turned(self, phases: Complex) -> Features:
-        return Features(self.inner, self.outer * phases[:, None])
+        return replace(self, outer=self.outer * phases[:, None])
 
     def matrix(self) -> Complex:
         """`(values, rows)`."""
@@ -116,11 +130,62 @@ class Features:
         return ((self.outer.T * rows.conj()) @ self.inner).conj().ravel()
 
 
+@dataclass(frozen=True, eq=False)
+class SparseFeatures(Features):
+    """Row `r` has the slope `outer[r, 0] · inner[r, b]` in value `index[r, b]` of `count`, and no other.
+
+    No value is in two columns of `index`.
+    """
+
+    index: Index
+    count: int
+
+    @property
+    def size(self) -> int:
+        return self.count
+
+    def matrix(self) -> Complex:
+        matrix = np.zeros((self.count, len(self.index)), np.complex128)
+        matrix[self.index.T, np.arange(len(self.index))] = (self.outer * self.inner).T
+        return matrix
+
+    def kernel(self) -> Complex:
+        rows = len(self.index)
+        kernel = np.zeros(rows**2, np.complex128)
+        for slopes, index in zip((self.outer * self.inner).T, self.index.T, strict=True):
+            pairs = np.flatnonzero(index[:, None] == index)
+            kernel[pairs] += slopes[pairs // rows] * slopes.conj()[pairs % rows]
+        return kernel.reshape(rows, rows)
+
+    def field(self, values: Complex) -> Complex:
+        return np.asarray(np.sum(self.outer * self.inner * values[self.index], axis=1), np.complex128)
+
+    def gathered(self, rows: Complex) -> Complex:
+        values = np.zeros(self.count, np.complex128)
+        np.add.at(values, self.index, (self.outer * self.inner).conj() * rows[:, None])
+        return values
+
+
 def departure_terms(model: Model) -> dict[Kind, Term]:
     """The gains that single elements and antennas can have, all at zero. Their mean is the paths'."""
     surface = model.geometry.surface.array
     sizes = {Kind.ELEMENTS: surface.size} | {ANTENNAS[s]: model.geometry.ends[s].array.size for s in SIDES}
     return {kind: Term(np.zeros(size, np.complex128)) for kind, size in sizes.items() if size > 1}
+
+
+def shifter_terms(rows: Rows) -> dict[Kind, Term]:
+    """Those errors of the analog networks that the rows could tell from a gain of each antenna."""
+    sizes = {}
+    for side, shifters in enumerate(rows.shifters):
+        if len(rows.beams[side]) == 1:
+            continue
+        if shifters.setting_count > (count := int(shifters.wired.sum())):
+            sizes[RIPPLE[side]] = count * len(HARMONICS)
+            if len(shifters.weights) * len(rows.whitener) <= _MOST_CODED:
+                sizes[CODES[side]] = shifters.setting_count
+        if not shifters.in_parallel:
+            sizes[BRANCHES[side]] = count
+    return {kind: Term(np.zeros(size, np.complex128)) for kind, size in sizes.items()}
 
 
 def diffuse_terms(model: Model) -> dict[Kind, Term]:

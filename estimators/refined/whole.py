@@ -2,8 +2,9 @@
 
     y = drift · Wᴴ (diag(1 + rx) [Σ paths · diag(1 + elements)] diag(1 + tx) + diffuse + static) p
 
-with the pattern as coupling leaves it. Each term is absorbed into the rows, as a change of their beams
-or patterns or as a background, so that the paths are fitted and searched for just as without it.
+with the pattern as coupling leaves it, and to first order what the shifters' errors in `W` and `p` add
+to the paths. Each term is absorbed into the rows, as a change of their beams or patterns or as a
+background, so that the paths are fitted and searched for just as without it.
 """
 
 from __future__ import annotations
@@ -21,7 +22,19 @@ from estimators.refined.geometry import RX, SIDES, TX
 from estimators.refined.model import Model
 from estimators.refined.rows import Rows
 from estimators.refined.scan import find_peaks, power
-from estimators.refined.terms import ANTENNAS, DIFFUSE_SIDES, FAMILIES, Features, Kind, Term
+from estimators.refined.terms import (
+    ANTENNAS,
+    BRANCHES,
+    CODES,
+    DIFFUSE_SIDES,
+    FAMILIES,
+    RIPPLE,
+    SHIFTERS,
+    Features,
+    Kind,
+    SparseFeatures,
+    Term,
+)
 
 _CLEARER = 1.1  # times the present mean gain, which another direction must give
 
@@ -108,18 +121,28 @@ class Whole:
         return self.rows.beams[TX], self.rows.beams[RX] * self._drift
 
     @cached_property
+    def _gained_beams(self) -> tuple[Complex, Complex]:
+        tx, rx = (self._beams[side] * self.antenna_gains[side][:, None] for side in SIDES)
+        return tx, rx
+
+    @cached_property
+    def _gained_patterns(self) -> Complex:
+        return (
+            self._reflected * self.element_gains[:, None] if Kind.ELEMENTS in self.terms else self._reflected
+        )
+
+    @cached_property
     def absorbed(self) -> Rows:
         """The rows for which the paths alone are the whole model."""
         if not self.terms:
             return self.rows
-        tx, rx = (self._beams[side] * self.antenna_gains[side][:, None] for side in SIDES)
-        diffuse = [(kind, self.terms[kind]) for kind in FAMILIES["diffuse"] if kind in self.terms]
+        added = [(kind, self.terms[kind]) for kind in (*FAMILIES["diffuse"], *SHIFTERS) if kind in self.terms]
         return replace(
             self.rows,
-            beams=(tx, rx),
+            beams=self._gained_beams,
             whitener=self.rows.whitener * self._drift,
-            patterns=self._reflected * self.element_gains[:, None],
-            background=sum((self.features(kind, term).field(term.values) for kind, term in diffuse), 0.0),
+            patterns=self._gained_patterns,
+            background=sum((self.features(kind, term).field(term.values) for kind, term in added), 0.0),
         )
 
     @cached_property
@@ -136,8 +159,15 @@ class Whole:
             return Features.of(self.fit.detector.total[:, None] * np.asarray(term.basis)[self.rows.probe])
         if kind in FAMILIES["coupling"]:
             return Features.of(self._coupling_slopes[kind is Kind.INCIDENCE] @ np.asarray(term.basis))
+        if kind in CODES:
+            return self._code_features(CODES.index(kind))
+        if kind in RIPPLE:
+            return self._ripple_features(RIPPLE.index(kind))
+        if kind in BRANCHES:
+            return self._branch_features(BRANCHES.index(kind))
         if kind in ANTENNAS:
-            slopes = self._antenna_slopes(ANTENNAS.index(kind))
+            side = ANTENNAS.index(kind)
+            slopes = self._beams[side].T * self._at_antennas(side)
         else:
             slopes = self._responses * self._reflected.T[self.rows.pattern]
         return Features.of(slopes - slopes.mean(axis=1, keepdims=True))  # which keeps the mean gain at one
@@ -154,7 +184,7 @@ class Whole:
     @cached_property
     def _ends(self) -> list[Complex]:
         """How each row's beams see each side's paths, `(paths, rows)`."""
-        return [self.model.steering[side] @ self.absorbed.beams[side] for side in SIDES]
+        return [self.model.steering[side] @ self._gained_beams[side] for side in SIDES]
 
     @cached_property
     def _responses(self) -> Complex:
@@ -162,13 +192,42 @@ class Whole:
         pairs = self.model.gains[:, :, None] * self._ends[TX][:, None] * self._ends[RX]
         return pairs.reshape(-1, len(self.rows)).T @ self.model.pair_fields()
 
-    def _antenna_slopes(self, side: int) -> Complex:
+    def _at_antennas(self, side: int) -> Complex:
+        """What the paths bring each row through each antenna, before its weight and gain."""
         model = self.model
-        surface = (model.pair_fields() @ self.absorbed.patterns)[:, self.rows.pattern]
+        surface = (model.pair_fields() @ self._gained_patterns)[:, self.rows.pattern]
         pairs = model.gains[:, :, None] * surface.reshape(*model.counts, -1)
         by_path = np.sum((pairs if side == TX else pairs.swapaxes(0, 1)) * self._ends[1 - side], axis=1)
-        slopes: Complex = self._beams[side].T * (by_path.T @ model.steering[side])
-        return slopes
+        return np.asarray(by_path.T @ model.steering[side])
+
+    def _through_shifters(self, side: int) -> Complex:
+        """What the paths bring each row through each shifter, `(rows, antennas, chains)`."""
+        rows, shifters = self.rows, self.rows.shifters[side]
+        analog, digital = shifters.analog[rows.probe], shifters.digital[rows.probe]
+        if side == TX:
+            weights = analog * digital[:, None, :, 0]
+        else:
+            mixing = rows.whitener * np.sqrt(rows.weights) * self._drift
+            weights = analog.conj() * np.vecdot(digital, mixing.T[:, None])[:, None]
+        return np.asarray(weights * (self._at_antennas(side) * self.antenna_gains[side])[:, :, None])
+
+    def _code_features(self, side: int) -> Features:
+        shifters = self.rows.shifters[side]
+        plain = Features.of(self._through_shifters(side)[:, shifters.wired])
+        return SparseFeatures(
+            plain.inner, plain.outer, shifters.settings[self.rows.probe], shifters.setting_count
+        )
+
+    def _ripple_features(self, side: int) -> Features:
+        shifters = self.rows.shifters[side]
+        slopes = self._through_shifters(side)[:, shifters.wired, None] * shifters.ripples[self.rows.probe]
+        return Features.of(slopes.reshape(len(slopes), -1))
+
+    def _branch_features(self, side: int) -> Features:
+        """The mean gain of an antenna's shifters is the antenna's own, and so a part of the channel."""
+        slopes, wired = self._through_shifters(side), self.rows.shifters[side].wired
+        means = slopes.sum(axis=2) / np.maximum(wired.sum(axis=1), 1)
+        return Features.of((slopes - means[:, :, None])[:, wired])
 
     @cached_property
     def _coupling_slopes(self) -> list[Complex]:

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimators import Plan, System, estimate_channel
+from estimators import Plan, System, estimate_channel, run_training, train
 from estimators.checks import check_estimate, fresh_probes
 from estimators.refined.coupling import coupling_starts
 from estimators.refined.estimator import BUDGET
 from estimators.refined.rows import whiten
 from estimators.refined.search import Search
-from estimators.refined.terms import departure_terms, diffuse_terms
+from estimators.refined.terms import CODES, departure_terms, diffuse_terms, shifter_terms
 from estimators.refined.whole import Whole
 from sims.scene import complex_normal
 from tests.estimators.rooms import BOARD, db, dipole_room, plain_room, rough_room
-from tests.estimators.soundings import TWO_BITS, line, plane
+from tests.estimators.soundings import TWO_BITS, ULA, line, plane
 
 SMALL = replace(BOARD, irs=plane(8, 8))
 ARRAYS = System(line(8), line(8), line(16), 2, 2)
@@ -87,6 +87,55 @@ def test_uncalibrated_arrays_make_no_false_paths():
     assert room.nmse_db(estimate) < -35
 
 
+def truncated(analog):
+    """Shifters of three bits."""
+    return np.abs(analog) * np.exp(1j * np.pi / 4 * np.round(np.angle(analog) / (np.pi / 4)))
+
+
+def rippled(analog, turns):
+    """Each shifter off by 1 dB and 5°, in a way of its own that turns once and twice with its phase."""
+    gain, phase = np.cos(np.angle(analog) + turns[0]) + np.cos(2 * np.angle(analog) + turns[1])
+    return analog * 10 ** (gain / 20) * np.exp(1j * np.deg2rad(5) * phase)
+
+
+def through_shifters(room, seed, fault):
+    """A link that takes the weights for those that were asked for."""
+    link, turns = room.link(seed), np.random.default_rng(seed).uniform(0, 2 * np.pi, (2, 2, 2, 16, 2))
+
+    def answer(probe):
+        tx, rx = (
+            replace(end, analog=rippled(end.analog, own) if fault == "ripple" else truncated(end.analog))
+            for end, own in zip((probe.tx, probe.rx), turns, strict=True)
+        )
+        return replace(link(replace(probe, tx=tx, rx=rx)), probe=probe)
+
+    return answer
+
+
+@pytest.mark.parametrize(
+    ("method", "fault", "limit_db"),
+    [("refined", "ripple", -22), ("refined", "three bits", -16), ("adaptive", "ripple", -26)],
+)
+def test_errors_that_depend_on_a_shifters_code_are_not_put_down_to_the_antennas(method, fault, limit_db):
+    for seed in (2, 3):
+        room, plan = replace(plain_room(ULA, seed, (2, 2)), noise=0.1), Plan(method, (2, 2), noise_var=0.1)
+        link = through_shifters(room, seed, fault)
+        estimate = estimate_channel(ULA, run_training(train(ULA, plan), link), plan)
+        assert list(estimate.terms) == ["paths", "shifter errors"]
+        assert room.nmse_db(estimate) < limit_db
+        fresh = list(map(link, fresh_probes(ULA, 24, np.random.default_rng(seed))))
+        check = check_estimate(ULA, estimate, fresh)
+        assert check.expected_db == pytest.approx(check.validation.nmse_db, abs=3)
+        assert fault == "ripple" or estimate.verdict == "poor fit"
+
+
+def test_the_two_stages_still_find_true_departures_of_the_antennas():
+    room = replace(rough_room(ULA, 2, (2, 2), antennas=(1, 20)), noise=0.1)
+    estimate = room.sound("refined", None, 2, told=True, paths=(2, 2))
+    assert list(estimate.terms) == ["paths", "antenna departures"]
+    assert room.nmse_db(estimate) < -20
+
+
 def test_diffuse_scattering_between_arrays():
     room = rough_room(System(line(2), line(2), line(16), 1, 2, TWO_BITS, True), 0, (1, 1), diffuse=0.4)
     estimate = estimate_channel(room.system, at_random(room, 64), Plan())
@@ -140,6 +189,28 @@ def test_each_terms_features_are_the_slopes_of_the_whole_model():
         )
         expected = whole.features(kind, term).field(step)
         assert np.linalg.norm((field(ahead) - field(behind)) / 2 - expected) < 0.05 * np.linalg.norm(expected)
+
+
+def test_the_shifters_features_are_the_slopes_of_the_rows():
+    rng, system = np.random.default_rng(0), System(line(3), line(4), line(8), 2, 2)
+    room = replace(plain_room(system, 0, (1, 1)), noise=0)
+    measurements = at_random(room, 30)
+    rows = whiten(system, measurements, None)
+    whole = Whole(rows, Search(rows, (1, 1), BUDGET).best(rows).model)
+    for side, end in enumerate(("tx", "rx")):
+        features = whole.features(CODES[side], shifter_terms(rows)[CODES[side]])
+        errors, other = (complex_normal(size, 0.01, rng) for size in (features.size, len(rows)))
+        gains = 1 + errors[rows.shifters[side].settings].reshape(30, -1, 2)
+        spoilt = []
+        for each, gain in zip(measurements, gains.conj() if side else gains, strict=True):
+            weights = getattr(each.probe, end)
+            probe = replace(each.probe, **{end: replace(weights, analog=weights.analog * gain)})
+            spoilt.append(replace(room.link(0)(probe), probe=each.probe))
+        moved, matrix = whiten(system, spoilt, None), features.matrix()
+        change = moved.values * moved.unit / rows.unit - rows.values
+        assert features.field(errors) == pytest.approx(change, abs=1e-4)
+        assert features.kernel() == pytest.approx(matrix.T @ matrix.conj())
+        assert features.gathered(other) == pytest.approx(matrix.conj() @ other)
 
 
 def test_drift_is_taken_out_of_the_fit_and_of_held_out_rows():
