@@ -187,7 +187,7 @@ def nmse_against(estimate: Estimate, truth: Channel, *, free_scale: bool = False
         return channel.nmse(truth, free_scale=free_scale)
     images = [channel]
     if "mirror image" in estimate.ambiguities:
-        images.append(Channel(channel.tx.conj(), channel.rx.conj(), channel.irs.conj()))
+        images += channel.mirror_images()
     return min(image.nmse(truth, free_scale=free_scale, free_phase=True) for image in images)
 
 

@@ -75,8 +75,8 @@ class Estimate:
     for a good fit. `verdict` is "unchecked" where the noise level is unknown and the fit cannot be judged.
 
     `terms` names the parts of the model that the data supported, each with its share of their power.
-    `ambiguities` is what the measurements cannot tell. A mirror image has every direction negated, and
-    gives the same powers. A search gives its chosen `probe`, and its `channel` is None.
+    `ambiguities` is what the measurements cannot tell. A mirror image has every direction at the surface
+    negated, and gives the same powers. A search gives its chosen `probe`, and its `channel` is None.
     """
 
     method: str
