@@ -87,7 +87,7 @@ def test_uncalibrated_arrays_make_no_false_paths():
     assert room.nmse_db(estimate) < -35
 
 
-def truncated(analog):
+def rounded(analog):
     """Shifters of three bits."""
     return np.abs(analog) * np.exp(1j * np.pi / 4 * np.round(np.angle(analog) / (np.pi / 4)))
 
@@ -104,7 +104,7 @@ def through_shifters(room, seed, fault):
 
     def answer(probe):
         tx, rx = (
-            replace(end, analog=rippled(end.analog, own) if fault == "ripple" else truncated(end.analog))
+            replace(end, analog=rippled(end.analog, own) if fault == "ripple" else rounded(end.analog))
             for end, own in zip((probe.tx, probe.rx), turns, strict=True)
         )
         return replace(link(replace(probe, tx=tx, rx=rx)), probe=probe)
@@ -121,7 +121,8 @@ def test_errors_that_depend_on_a_shifters_code_are_not_put_down_to_the_antennas(
         room, plan = replace(plain_room(ULA, seed, (2, 2)), noise=0.1), Plan(method, (2, 2), noise_var=0.1)
         link = through_shifters(room, seed, fault)
         estimate = estimate_channel(ULA, run_training(train(ULA, plan), link), plan)
-        assert list(estimate.terms) == ["paths", "shifter errors"]
+        assert estimate.terms.keys() - {"drift"} == {"paths", "shifter errors"}
+        assert estimate.terms.get("drift", 0) < estimate.terms["shifter errors"] / 10
         assert room.nmse_db(estimate) < limit_db
         fresh = list(map(link, fresh_probes(ULA, 24, np.random.default_rng(seed))))
         check = check_estimate(ULA, estimate, fresh)
