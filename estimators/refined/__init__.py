@@ -27,6 +27,9 @@ A score test says which term the residual asks for, and a term is kept if it gai
 paths are then searched for again with the terms as coloured noise, so only those that stand out are listed.
 On a long table the terms are chosen on a sample of the rows.
 
+A phase shifter's error returns whenever its code does, so under a few repeated beams it looks much like a
+departure of its antenna. Where the rows cannot tell the two apart, the error is put down to the shifters.
+
 Standard errors are at the noise that the residual implies. In the predicted NMSE, the unexplained share is
 scaled up where the patterns switched only a part of the surface. `fit_ratio` is over the declared errors, so
 with a strong signal it can be large for a good estimate.
