@@ -15,6 +15,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from estimators.arrays import Array, Complex, Real
+from estimators.refined.blocks import by_blocks
 from estimators.refined.geometry import CURVED, RX, TX, Single
 from estimators.refined.model import Model
 from estimators.refined.rows import Index
@@ -129,7 +130,13 @@ class Network:
 
     def waves(self, patterns: Complex, guess: Complex | None = None) -> Complex:
         """`x` for each of `(patterns, N)`."""
-        return _scattered(self.matrix, patterns, 1.0, _EXACT, guess)
+
+        def solved(block: slice) -> Complex:
+            return _scattered(
+                self.matrix, patterns[block], 1.0, _EXACT, None if guess is None else guess[block]
+            )
+
+        return by_blocks(solved, *patterns.shape)
 
     def slopes(self, patterns: Complex, reflected: Complex, responses: Complex) -> list[Complex]:
         """Of each row's `responses @ x / gain`: in the entries of `C`, and in the logarithm of `f`."""

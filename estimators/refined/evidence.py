@@ -10,17 +10,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimators.arrays import Real
+from estimators.refined.blocks import Matrix, by_blocks, orthonormalise
 from estimators.refined.fit import Fit
 from estimators.refined.nuisance import Colour
 from estimators.refined.terms import Features
-
-Matrix = NDArray[Any]
 
 # A noise level that the bench declares counts as this many repeated probes that showed it. Without
 # repeats, orthogonal patterns cannot tell noise from a departure of each element.
@@ -48,9 +45,10 @@ class Evidence:
         self._fixed, self._target = path_span(fit).T, target
         self.basis: Matrix | None = None
         if sum(each.size for each in features) / rows.dimensions + self._fixed.shape[1] < len(rows):
-            blocks = [detector.slopes_of(each).T for each in features]
-            self.basis, triangle = np.linalg.qr(np.hstack([*blocks, self._fixed, target[:, None]]))
-            *blocks, rest = np.split(triangle, np.cumsum([block.shape[1] for block in blocks]), axis=1)
+            slopes = (detector.slopes_of(part).T for each in features for part in each.parts())
+            self.basis = np.hstack([*slopes, self._fixed, target[:, None]])
+            widths = [round(each.size / rows.dimensions) for each in features]
+            *blocks, rest = np.split(orthonormalise(self.basis), np.cumsum(widths), axis=1)
             self._fixed, self._target = rest[:, :-1], rest[:, -1]
             self._kernels = [block @ block.conj().T for block in blocks]
         else:
@@ -146,7 +144,9 @@ class Point:
     def leverage(self) -> Real:
         """The share of each row's error that the terms and the paths absorb."""
         basis, absorbed = self.colour.basis, np.eye(len(self.precision)) - self.precision
-        shares = absorbed.diagonal() if basis is None else np.vecdot(basis, basis @ absorbed)
+        if basis is None:
+            return np.asarray(absorbed.diagonal().real, np.float64)
+        shares = by_blocks(lambda block: np.vecdot(basis[block], basis[block] @ absorbed), *basis.shape)
         return np.asarray(shares.real, np.float64)
 
 

@@ -189,13 +189,24 @@ class Posterior:
 
 
 def settled(whole: Whole, declared: bool, steps: int, noise: float | None = None) -> Posterior:
-    """Step, with the variances learnt afresh each time, until little is in reach."""
-    posterior = Posterior(whole, declared, noise)
+    """Step, with the variances learnt afresh each time, until little is in reach.
+
+    On a long table a posterior takes hundreds of megabytes, so only one is kept at a time. A copy of a
+    `Whole` has none of its cached arrays.
+    """
+    posterior = Posterior(replace(whole), declared, noise)
     for _ in range(steps):
         if (moved := posterior.stepped) is None:
             break
-        further = Posterior(moved.recentred(), declared, posterior.noise)
-        if further.score > posterior.score + posterior.promise + _RUNAWAY:
-            break
-        posterior = further
+        bar, last, last_noise = (
+            posterior.score + posterior.promise + _RUNAWAY,
+            replace(posterior.whole),
+            noise,
+        )
+        noise = posterior.noise
+        del posterior
+        posterior = Posterior(moved.recentred(), declared, noise)
+        if posterior.score > bar:
+            del posterior, moved
+            return Posterior(last, declared, last_noise)
     return posterior

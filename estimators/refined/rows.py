@@ -139,7 +139,7 @@ class Rows:
     @cached_property
     def static_alone(self) -> PowerDetector:
         """The best account of amplitudes that a static channel gives by itself."""
-        return static_alone(self)
+        return static_alone(replace(self))  # of a copy, as a cycle would keep these arrays long after use
 
     @cached_property
     def switched(self) -> Complex:

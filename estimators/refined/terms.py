@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from estimators.arrays import Complex, Real
 from estimators.estimate import TermName
+from estimators.refined.blocks import blocks
 from estimators.refined.geometry import RX, SIDES, TX
 from estimators.refined.model import Model
 from estimators.refined.rows import Index, Rows
@@ -112,6 +113,11 @@ class Features:
     def turned(self, phases: Complex) -> Features:
         return replace(self, outer=self.outer * phases[:, None])
 
+    def parts(self) -> list[Features]:
+        """The same slopes for a few values at a time, in another order."""
+        width = self.outer.size
+        return [replace(self, inner=self.inner[:, block]) for block in blocks(self.inner.shape[1], width)]
+
     def matrix(self) -> Complex:
         """`(values, rows)`."""
         return (self.outer.T[:, None] * self.inner.T).reshape(self.size, -1)
@@ -143,6 +149,9 @@ class SparseFeatures(Features):
     @property
     def size(self) -> int:
         return self.count
+
+    def parts(self) -> list[Features]:
+        return [self]
 
     def matrix(self) -> Complex:
         matrix = np.zeros((self.count, len(self.index)), np.complex128)

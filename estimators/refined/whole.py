@@ -16,11 +16,12 @@ from functools import cached_property
 import numpy as np
 
 from estimators.arrays import Complex
+from estimators.refined.blocks import by_blocks
 from estimators.refined.coupling import Network, offsets_of
 from estimators.refined.fit import Fit
 from estimators.refined.geometry import RX, SIDES, TX
 from estimators.refined.model import Model
-from estimators.refined.rows import Rows
+from estimators.refined.rows import Index, Rows
 from estimators.refined.scan import find_peaks, power
 from estimators.refined.terms import (
     ANTENNAS,
@@ -102,12 +103,11 @@ class Whole:
         """What coupled elements reflect, `(patterns, N)`."""
         return None if self.network is None else self.network.waves(self.rows.patterns.T, self.guess)
 
-    @cached_property
-    def _reflected(self) -> Complex:
-        """The patterns as coupling leaves them, `(N, patterns)`."""
+    def _reflected(self, chosen: Index | slice) -> Complex:
+        """Some patterns as coupling leaves them, `(patterns, N)`."""
         if self.network is None or self.waves is None:
-            return self.rows.patterns
-        return self.waves.T / self.network.gain
+            return self.rows.patterns.T[chosen]
+        return self.waves[chosen] / self.network.gain
 
     @cached_property
     def _drift(self) -> Complex:
@@ -127,9 +127,8 @@ class Whole:
 
     @cached_property
     def _gained_patterns(self) -> Complex:
-        return (
-            self._reflected * self.element_gains[:, None] if Kind.ELEMENTS in self.terms else self._reflected
-        )
+        reflected = self._reflected(slice(None)).T
+        return reflected * self.element_gains[:, None] if Kind.ELEMENTS in self.terms else reflected
 
     @cached_property
     def absorbed(self) -> Rows:
@@ -154,11 +153,13 @@ class Whole:
         """The rows' slopes in the values of a term, which need not be one of this model's yet."""
         if kind in FAMILIES["diffuse"]:
             scattered = self._diffuse(kind, term)
-            return Features(scattered.inner * self._reflected.T[self.rows.pattern], scattered.outer)
+            return Features(scattered.inner * self._reflected(self.rows.pattern), scattered.outer)
         if kind is Kind.DRIFT:
             return Features.of(self.fit.detector.total[:, None] * np.asarray(term.basis)[self.rows.probe])
+        if kind is Kind.INCIDENCE:
+            return Features.of(self._coupling_slopes[1])
         if kind in FAMILIES["coupling"]:
-            return Features.of(self._coupling_slopes[kind is Kind.INCIDENCE] @ np.asarray(term.basis))
+            return Features.of(self._coupling_slopes[0] @ np.asarray(term.basis))
         if kind in CODES:
             return self._code_features(CODES.index(kind))
         if kind in RIPPLE:
@@ -169,15 +170,19 @@ class Whole:
             side = ANTENNAS.index(kind)
             slopes = self._beams[side].T * self._at_antennas(side)
         else:
-            slopes = self._responses * self._reflected.T[self.rows.pattern]
-        return Features.of(slopes - slopes.mean(axis=1, keepdims=True))  # which keeps the mean gain at one
+            slopes = self._responses(slice(None))
+            slopes *= self._reflected(self.rows.pattern)
+        slopes -= slopes.mean(axis=1, keepdims=True)  # which keeps the mean gain at one
+        return Features.of(slopes)
 
     def _diffuse(self, kind: Kind, term: Term) -> Features:
         """Its features if every element reflected with a coefficient of one."""
         tx, rx = self._beams
         if term.partner is None:
             pairs = (tx[:, None] * rx).reshape(-1, len(self.rows)).T
-            return Features(np.ones((len(self.rows), len(self.rows.patterns)), np.complex128), pairs)
+            return Features(
+                np.broadcast_to(np.complex128(1), (len(self.rows), len(self.rows.patterns))), pairs
+            )
         own, other = (tx, rx) if kind is DIFFUSE_SIDES[TX] else (rx, tx)
         return Features(other.T @ term.partner, own.T)
 
@@ -186,11 +191,10 @@ class Whole:
         """How each row's beams see each side's paths, `(paths, rows)`."""
         return [self.model.steering[side] @ self._gained_beams[side] for side in SIDES]
 
-    @cached_property
-    def _responses(self) -> Complex:
-        """What the paths bring each row through each element, before its own gain, `(rows, N)`."""
+    def _responses(self, block: slice) -> Complex:
+        """What the paths bring some rows through each element, before its own gain, `(rows, N)`."""
         pairs = self.model.gains[:, :, None] * self._ends[TX][:, None] * self._ends[RX]
-        return pairs.reshape(-1, len(self.rows)).T @ self.model.pair_fields()
+        return pairs.reshape(-1, len(self.rows)).T[block] @ self.model.pair_fields()
 
     def _at_antennas(self, side: int) -> Complex:
         """What the paths bring each row through each antenna, before its weight and gain."""
@@ -231,11 +235,22 @@ class Whole:
 
     @cached_property
     def _coupling_slopes(self) -> list[Complex]:
-        assert self.network is not None
-        responses = self._responses * self.element_gains
-        for kind in FAMILIES["diffuse"]:
-            if term := self.terms.get(kind):
-                scattered = self._diffuse(kind, term)
-                responses += scattered.inner * (scattered.outer @ term.values.reshape(-1, responses.shape[1]))
-        pattern = self.rows.pattern
-        return self.network.slopes(self.rows.patterns.T[pattern], self._reflected.T[pattern], responses)
+        """In the entries of the coupling, and in the values of the incident wave."""
+        network, incidence = self.network, np.asarray(self.terms[Kind.INCIDENCE].basis)
+        assert network is not None
+        diffuse = [
+            (self._diffuse(kind, term), term)
+            for kind, term in self.terms.items()
+            if kind in FAMILIES["diffuse"]
+        ]
+
+        def slopes(block: slice) -> Complex:
+            responses, pattern = self._responses(block) * self.element_gains, self.rows.pattern[block]
+            for each, term in diffuse:
+                responses += each.inner[block] * (each.outer[block] @ term.values.reshape(-1, len(incidence)))
+            by_entry, by_wave = network.slopes(
+                self.rows.patterns.T[pattern], self._reflected(pattern), responses
+            )
+            return np.hstack([by_entry, by_wave @ incidence])
+
+        return np.split(by_blocks(slopes, len(self.rows), len(incidence)), [-incidence.shape[1]], axis=1)
