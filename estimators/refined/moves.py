@@ -22,6 +22,7 @@ _COARSE = 0.02  # likewise, what the descent after a removal may leave, since an
 def neighbours(growth: Growth, fit: Fit, bar: float) -> Iterator[Fit]:
     """Other minima near a fit, the cheapest first. Descents give up where they cannot get below `bar`."""
     yield from _without_weak_paths(growth, fit, bar)
+    yield from _flattened(growth, fit, bar)
     yield from (growth.settle(fit.rows, model, bar) for model in mirrored_paths(fit))
     yield from _refocused(growth, fit)
     yield from _exchanged(growth, fit, bar)
@@ -37,6 +38,16 @@ def _without_weak_paths(growth: Growth, fit: Fit, bar: float) -> Iterator[Fit]:
     for each in standings(fit)[:_WEAKEST]:
         if each.evidence < _DOUBTFUL * path_penalty(fit.rows.geometry, each.side):
             yield growth.settle(fit.rows, fit.model.without_path(each.side, each.path), bar)
+
+
+def _flattened(growth: Growth, fit: Fit, bar: float) -> Iterator[Fit]:
+    """Fewer near-field terms, and then a path in their place. Curvature can make diffuse power a path."""
+    for order in range(fit.model.order):
+        flat = growth.settle(fit.rows, fit.model.with_order(order))
+        yield flat
+        for side in SIDES:
+            if growth.has_room(flat, side):
+                yield growth.settle(fit.rows, growth.proposals(flat, side)[0].model(), bar)
 
 
 def _refocused(growth: Growth, fit: Fit) -> Iterator[Fit]:
