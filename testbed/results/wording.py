@@ -13,6 +13,7 @@ PATH_LEGEND = (
 
 _DEGREES = {"departure": "departure_deg", "difference": "deflection_deg", "arrival": "arrival_deg"}
 _TERMS = {"diffuse": "diffuse scattering"}
+_TERM_NOTES = {"element departures": "or diffuse scattering, which can look the same"}
 _MOST_DELAYS = 6
 _BACKENDS = {"emulated": "emulated devices", "direct": "the scene directly", "hardware": "hardware"}
 
@@ -95,7 +96,10 @@ def _model_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
         others = ", ".join(f"{delay:.1f} ns" for delay in delays[1:_MOST_DELAYS])
         rows.append(("Delay over the surface", f"{delays[0]:.1f} ns", others and f"weaker: {others}"))
     if terms.keys() - {"paths"}:
-        rows += [(f"Power in {_TERMS.get(name, name)}", _share(share), "") for name, share in terms.items()]
+        rows += [
+            (f"Power in {_TERMS.get(name, name)}", _share(share), _TERM_NOTES.get(name, ""))
+            for name, share in terms.items()
+        ]
     if drift := summary.get("drift"):
         phase = f"and {drift['phase_deg']:.0f}° in phase" if summary["coherent"] else ""
         rows.append(("Drift taken out", in_db(drift["level_db"]), phase))

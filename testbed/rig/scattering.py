@@ -39,6 +39,11 @@ def read_scattering(path: Path, bench: Bench) -> NDArray[np.complex64]:
             f"{path}: it has {len(matrix)} ports, and the bench needs {elements} for its elements and then "
             f"antennas 0 to {max(antennas)}"
         )
+    if len(matrix) - elements > max(elements, needed) and not bench.emulation.scattering_antennas:
+        raise InputError(
+            f"{path}: it has {len(matrix)} ports, so it seems of a larger surface than these {elements} "
+            "elements. If the rest are antennas, choose among them with emulation.scattering_antennas"
+        )
     ports = [*range(elements), *(elements + antenna for antenna in antennas)]
     kept = matrix[np.ix_(ports, ports)].astype(np.complex128)
     if not np.isfinite(kept).all():

@@ -123,6 +123,7 @@ def test_the_method_of_moments_surface_answers_as_its_own_formula_says(outside_d
         ({"Z": solver_matrix(), "Y": solver_matrix()}, {}, "one square matrix named S"),
         ({"S": solver_matrix(), "shape": (3, 4)}, {}, r"needs irs.elements = \[3, 4\]"),
         ({"S": solver_matrix(), "spacing": (0.37, 0.24)}, {}, r"needs irs.spacing = \[0.37, 0.24\]"),
+        ({"S": np.full((40, 40), 0.01)}, {}, "of a larger surface"),
         ({"S": solver_matrix()}, {"emulation__scattering_antennas": [1, 1]}, "2 different ones"),
         ({"S": solver_matrix()}, {"emulation__coupling": 0.5}, "so remove coupling"),
     ],
