@@ -35,7 +35,6 @@ from testbed.results.outcome import Outcome
 from testbed.results.summary import summarise
 from testbed.rig.asking import nearest_probe
 from testbed.rig.preflight import find_delays
-from testbed.rig.rack import unsafe_warning
 from testbed.signals.records import Kind
 
 _FIRST_ROWS = 256  # the capture grows when they are used up
@@ -238,8 +237,7 @@ class LiveBench:
         if self._outcome is None:
             self._outcome = conduct(bench, last_work, name=self._name)
             exits.forget(self.close)
-            if bench.rack and bench.rack.unsafe:
-                raise DeviceError("bench", bench.described.name, unsafe_warning(bench.rack.unsafe), "refused")
+            bench.disconnect()  # which raises if a device may still be on
         return self._outcome
 
 

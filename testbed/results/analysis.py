@@ -105,8 +105,10 @@ class Analysis:
             return None
         if self.header.bench is None:
             return np.asarray(np.abs(design.reflection[:, None] - states).argmin(axis=1), np.int64)
-        applied = (record.setting.states for record in self.records if record.probe is design)
-        return next(applied, Frontend(self.header.system, self.calibration).states(design.reflection))
+        for record in self.records:
+            if record.probe is design:
+                return record.setting.states
+        return Frontend(self.header.system, self.calibration).states(design.reflection)
 
 
 def analyse_capture(

@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         )
     options.add_method(parser)
     options.add_paths(parser)
-    parser.add_argument("--calibration", type=Path, metavar="FILE", help="in place of the capture's own")
+    options.add_other_calibration(parser)
     options.add_force(parser)
     options.add_json(parser)
 

@@ -77,6 +77,11 @@ def paths_of(args: argparse.Namespace) -> PathChoice:
     return None if args.paths is None else path_counts(args.paths) or "auto"
 
 
+def add_other_calibration(parser: argparse.ArgumentParser) -> None:
+    """`--calibration` of a command that estimates a capture again."""
+    parser.add_argument("--calibration", type=Path, metavar="FILE", help="in place of the capture's own")
+
+
 def add_dry_run(
     parser: argparse.ArgumentParser, purpose: str = "check and show the plan, and do nothing"
 ) -> None:

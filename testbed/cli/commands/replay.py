@@ -12,7 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("captures", type=Path, nargs="+", metavar="FILE.h5")
     options.add_method(parser)
     options.add_paths(parser)
-    parser.add_argument("--calibration", type=Path, metavar="FILE", help="in place of the capture's own")
+    options.add_other_calibration(parser)
     parser.add_argument(
         "--workers", type=int, metavar="N", help="processes for many captures (default: one a core)"
     )
