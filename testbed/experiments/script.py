@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from drivers import DeviceError
-from estimators import Measurement, Probe, System, find_method, resolve_plan
+from estimators import Measurement, Probe, System, resolve_plan
 from sims.scene import Scene
 from testbed.bench import wiring
 from testbed.bench.loading import BenchFile, load_bench
+from testbed.bench.training import BUDGET, making_way
 from testbed.control import RunControl
 from testbed.engine import exits
 from testbed.engine.ending import conduct
@@ -38,7 +39,6 @@ from testbed.rig.preflight import find_delays
 from testbed.signals.records import Kind
 
 _FIRST_ROWS = 256  # the capture grows when they are used up
-_BUDGET = ("uses", "stage1_uses", "stage2_patterns")
 
 
 def open_bench(
@@ -134,12 +134,12 @@ class LiveBench:
 
     def sound(self, method: str | None = None, **options: Any) -> Outcome:
         """Train, estimate, check and beamform, as `irs-testbed run` does. The options are those of `Plan`."""
-        plan = wiring.plan_of(self._bench.described, self._bench.header.plan.seed + self._soundings)
         bench_file = self._bench.header.bench
         assert bench_file is not None
-        name = load_method(method) if method else load_method(plan.method, bench_file.beside("."))
-        if options.keys() & set(_BUDGET) or (method and find_method(name).own_budget):
-            options = dict.fromkeys(_BUDGET) | options
+        chosen = method and load_method(method)
+        described = making_way(bench_file, chosen, has_budget=bool(options.keys() & set(BUDGET))).bench
+        plan = wiring.plan_of(described, self._bench.header.plan.seed + self._soundings)
+        name = chosen or load_method(plan.method, bench_file.beside("."))
         plan = resolve_plan(self.system, replace(plan, method=name, **options), recorded=True)
         self._soundings += 1
         with self._undisturbed():

@@ -46,6 +46,15 @@ def test_options_change_the_plan(capsys):
     assert (summary["method"], summary["channel_uses"], summary["path_counts"]) == ("adaptive", 50, [2, 2])
 
 
+def test_another_method_drops_the_files_target_but_not_one_that_is_asked_for(tmp_path, capsys):
+    text = built_in_text("vna-opensourceris").replace("uses = 128", "uses = 128\ntarget_nmse = -25")
+    (tmp_path / "lab.toml").write_text(text)
+    for method, uses in (("refined", 128), ("greedy", 257)):
+        assert main(["run", "lab.toml", "--method", method, "--dry-run", "--json"]) == 0
+        assert json_of(capsys)["planned_uses"] == uses
+    assert main(["run", "lab.toml", "--method", "greedy", "--target", "-25", "--dry-run"]) == 2
+
+
 def test_a_capture_is_never_overwritten_unasked(tmp_path, capsys):
     (tmp_path / "run.h5").write_text("a day's work")
     assert main(["run", "--direct", "--out", "run.h5"]) == 2

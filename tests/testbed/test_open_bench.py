@@ -164,6 +164,12 @@ def test_however_the_users_code_ends_rf_goes_off_and_the_capture_opens(ending, d
     assert read_capture(out).kinds.count(Kind.TRAINING) == 3
 
 
+def test_a_sounding_by_another_method_drops_the_files_target(tmp_path):
+    changes = {"training.target_nmse": -25}
+    with open_bench("vna-opensourceris", out=tmp_path / "day.h5", changes=changes, direct=True) as bench:
+        assert bench.sound("vote", uses=32).summary["channel_uses"] == 32
+
+
 def test_closing_gives_the_signals_back(tmp_path):
     before = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
     with open_bench(small(), out=tmp_path / "a.h5", direct=True) as bench:

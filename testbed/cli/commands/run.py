@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,25 +24,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from testbed.bench.training import making_way
     from testbed.cli.terminal.plans import print_plan
     from testbed.cli.terminal.watching import watch
     from testbed.engine.starting import planned_header
     from testbed.experiments.runs import destination, run
 
-    request = options.request_of(args, _changes(args))
+    method, request = options.method_of(args), options.request_of(args, {})
+    bench = making_way(request.bench, method, has_budget=args.uses is not None)
+    request = replace(request, bench=bench.changed(_changes(args, method)))
     if args.dry_run:
         return print_plan(planned_header(request), destination(request), args.json)
     return watch(partial(run, request), args.json)
 
 
-def _changes(args: argparse.Namespace) -> dict[str, Any]:
-    from estimators import find_method
-
-    method = options.method_of(args)
-    given = {"method": method, "target_nmse": args.target, "objective": args.objective}
+def _changes(args: argparse.Namespace, method: str | None) -> dict[str, Any]:
+    given = {"method": method, "uses": args.uses, "target_nmse": args.target, "objective": args.objective}
     changes = {key: value for key, value in given.items() if value is not None}
-    if args.uses is not None or (method and find_method(method).own_budget):
-        changes |= {"uses": args.uses, "stage1_uses": None, "stage2_patterns": None}
     if args.paths is not None:
         counts = options.path_counts(args.paths)
         changes["paths"] = counts and list(counts)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
 
-from estimators.methods import find_method, known_methods
+from estimators.methods import known_methods
 from testbed.bench.loading import BenchFile
+from testbed.bench.training import making_way
 from testbed.engine.starting import RunRequest
 from testbed.files import read_text
 from testbed.files.lenient_toml import parse_toml
@@ -44,13 +44,8 @@ class Choices:
             "irs.dwell": self.dwell,
             "emulation.pnr": self.pnr if bench_file.bench.starts_emulators else "",
         }
-        changes: dict[str, Any] = {key: value for key, value in typed.items() if value}
-        if self.uses or (self.method and find_method(load_method(self.method)).own_budget):
-            stages = dict.fromkeys(("training.stage1_uses", "training.stage2_patterns"))
-            changes |= {"training.uses": self.uses or None, **stages}
-        if self.method not in ("", "adaptive"):
-            changes["training.target_nmse"] = None
-        return bench_file.changed(changes)
+        bench_file = making_way(bench_file, self.method and load_method(self.method), bool(self.uses))
+        return bench_file.changed({key: value for key, value in typed.items() if value})
 
     def request(self, bench_file: BenchFile, calibration: Path | None = None) -> RunRequest:
         return RunRequest(self.applied_to(bench_file), seed=self.seed_number, calibration=calibration)
