@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
 from collections.abc import Iterable
 from importlib.util import find_spec
@@ -54,6 +55,15 @@ def quoted(value: object) -> str:
     """A piece of input, short enough for a message."""
     text = str(value)
     return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def as_typed(*words: object) -> str:
+    """The words of a command that a message suggests, quoted for this system's shell."""
+    if sys.platform == "win32":  # which knows no single quotes, and any path with a backslash would get them
+        from subprocess import list2cmdline
+
+        return list2cmdline(map(str, words))
+    return shlex.join(map(str, words))
 
 
 def closest(name: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:

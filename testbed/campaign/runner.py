@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from testbed.campaign.table import TABLE, error_of, point_row, write_table
 from testbed.capture.reader import read_capture
 from testbed.control import RunControl
 from testbed.engine.starting import RunRequest
-from testbed.errors import CheckError
+from testbed.errors import CheckError, as_typed
 from testbed.events import Notice, RfChanged, Started
 from testbed.experiments.calibration import Operator, calibrate
 from testbed.experiments.runs import measure_patterns, resume, run
@@ -141,8 +140,8 @@ class _Sitting:
         written = write_results(campaign, rows, self._summaries, self._observe)
         left = sum(row["status"] != "complete" for row in rows)
         interrupted = interrupted or (self._control.aborted and cause is not None)
-        again = f"irs-testbed campaign {shlex.quote(str(campaign.path))}"
-        again += f" --out {shlex.quote(str(campaign.folder))}" * campaign.folder_was_given
+        again = f"irs-testbed campaign {as_typed(campaign.path)}"
+        again += f" --out {as_typed(campaign.folder)}" * campaign.folder_was_given
         if cause:
             error = f"{cause.rstrip('.')}. {len(rows) - left} of {len(rows)} points are complete. "
             error += f"Continue with: {again}"

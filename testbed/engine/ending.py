@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
-import subprocess
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +11,7 @@ from estimators import MethodError
 from testbed.capture.reader import Capture
 from testbed.capture.schema import CaptureError
 from testbed.engine.open_bench import OpenBench
-from testbed.errors import CheckError
+from testbed.errors import CheckError, as_typed
 from testbed.files.outputs import rename_over
 from testbed.results.analysis import Analysis
 from testbed.results.outcome import Outcome
@@ -68,14 +65,9 @@ def _stopped(
     if rack and not rack.unsafe:
         sentences.append("RF is off" if rack.surely_off else "RF was not turned on")
     if capture and resumable and bench.header.is_resumable:
-        sentences.append(f"Continue with: irs-testbed resume {_as_typed(capture.path)}")
+        sentences.append(f"Continue with: irs-testbed resume {as_typed(capture.path)}")
     summary = bare_summary(status, bench.header, capture.path if capture else None, kinds)
     return summary | {"error": ". ".join(sentences)}
-
-
-def _as_typed(path: Path) -> str:
-    """Windows's shell knows no single quotes, which any path with a backslash would get."""
-    return subprocess.list2cmdline([path]) if sys.platform == "win32" else shlex.quote(str(path))
 
 
 def _store(bench: OpenBench, outcome: Outcome) -> None:

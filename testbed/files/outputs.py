@@ -11,7 +11,7 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from testbed.errors import ExistsError
+from testbed.errors import ExistsError, as_typed
 
 CAPTURE_FORMAT = "irs-testbed capture"  # the `format` attribute by which our own HDF5 files are known
 _RENAME_WAITS_S = (0.02, 0.1, 0.4)
@@ -41,7 +41,7 @@ def check_capture_name(path: Path) -> None:
     """Other programs go by a file's ending, so a capture must not have another format's."""
     if (ending := path.suffix.lower()) in _EXPORTED:
         capture = path.with_suffix(".h5")
-        then = f"irs-testbed export {capture} {path}"
+        then = f"irs-testbed export {as_typed(capture, path)}"
         raise ValueError(f"{path}: a capture is an HDF5 file. Name it {capture}, and then run: {then}")
     if ending in _OTHER_FORMATS:
         raise ValueError(f"{path}: a capture is an HDF5 file. Name it {path.with_suffix('.h5')}")

@@ -15,9 +15,10 @@ import serial
 from drivers.serial_ports import held_by_another
 from sims.devices import children
 from sims.devices.boards import ports
-from testbed import control, open_bench
+from testbed import control, errors, open_bench
 from testbed.bench.loading import load_bench
 from testbed.capture.reader import read_capture
+from testbed.cli import main
 from testbed.engine import exits
 from testbed.engine.starting import RunRequest
 from testbed.experiments.runs import resume, run
@@ -163,3 +164,16 @@ def test_an_output_that_is_held_says_so_and_stays(no_renaming_open_files, tmp_pa
     with out.open(), pytest.raises(PermissionError, match="another program has it open"):
         outputs.write_text(out, "new")
     assert ([path.name for path in tmp_path.iterdir()], out.read_text()) == (["table.csv"], "old")
+
+
+@pytest.mark.parametrize(("platform", "typed"), [("linux", "'a run.h5'"), ("win32", '"a run.h5"')])
+def test_a_suggested_command_is_quoted_for_the_shell(platform, typed, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(errors, "sys", SimpleNamespace(platform=platform))
+    running = control.RunControl()
+    request = RunRequest(load_bench("vna-opensourceris"), Path("a run.h5"), direct=True)
+    assert run(request, at_probe(6, running.abort), running).summary["error"].endswith(f"resume {typed}")
+    assert main(["inspect", "a run.h5"]) == 0
+    assert capsys.readouterr().out.endswith(f"did not finish. Continue with: irs-testbed resume {typed}\n")
+    assert main(["run", "--direct", "--out", "a run.csv"]) == 2
+    assert f"irs-testbed export {typed} " in capsys.readouterr().err

@@ -2,13 +2,13 @@ from __future__ import annotations
 
 import argparse
 import json
-import shlex
 import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from testbed.cli.commands import options
+from testbed.errors import as_typed, printable
 
 if TYPE_CHECKING:
     from calibration import Calibration
@@ -60,7 +60,6 @@ def execute(args: argparse.Namespace) -> int:
     from testbed.bench.wiring import system_of
     from testbed.cli.terminal.checks import print_checks
     from testbed.cli.terminal.progress import note
-    from testbed.errors import printable
     from testbed.experiments.calibration import require_match
     from testbed.experiments.runs import files_of
     from testbed.files import read_text
@@ -156,17 +155,10 @@ def _measure(
             )
     finally:
         if 0 < len(remaining) < len(planned):
-            again = [
-                args.bench,
-                "--keep",
-                str(out),
-                "--out",
-                str(args.out or out),
-                "--force",
-                "--only",
-                *remaining,
-            ]
-            _tell(f"What was measured is saved. To finish, run `irs-testbed calibrate {shlex.join(again)}`")
+            again = as_typed(
+                args.bench, "--keep", out, "--out", args.out or out, "--force", "--only", *remaining
+            )
+            _tell(f"What was measured is saved. To finish, run `irs-testbed calibrate {again}`")
 
 
 def _tell(instruction: str) -> None:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-import shlex
 import sys
 import textwrap
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from itertools import zip_longest
 
-from testbed.errors import printable
+from testbed.errors import as_typed, printable
 from testbed.results.summary import Summary
 from testbed.results.wording import (
     PATH_COLUMNS,
@@ -76,7 +75,8 @@ def print_inspection(summary: Summary, as_json: bool) -> None:
     print()
     print_table(rows, "<<")
     if summary["status"] == "partial" and summary["experiment"] != "script":
-        print(f"\nThe run did not finish. Continue with: irs-testbed resume {printable(summary['capture'])}")
+        capture = printable(as_typed(summary["capture"]))
+        print(f"\nThe run did not finish. Continue with: irs-testbed resume {capture}")
 
 
 def print_table(rows: Sequence[Sequence[object]], alignments: str) -> None:
@@ -111,5 +111,5 @@ def _print_result(summary: Summary) -> None:
         print(f"Warning: {printable(warning)}")
     print(f"Capture: {printable(summary['capture'])}")
     if summary["experiment"] != "sounding" and summary["channel_uses"] and not summary["verdict"]:
-        capture = printable(shlex.quote(summary["capture"]))
+        capture = printable(as_typed(summary["capture"]))
         print(f"For a table of the readings: irs-testbed export {capture} readings.csv")
