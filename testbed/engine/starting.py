@@ -50,6 +50,11 @@ class RunRequest:
     labels: Mapping[str, Any] = field(default_factory=dict)
     prepare: Callable[[Station], None] | None = None
 
+    def __post_init__(self) -> None:
+        for name in ("out", "calibration"):  # a script may give them as text, as it does to `open_bench`
+            if isinstance(given := getattr(self, name), str):
+                object.__setattr__(self, name, Path(given))
+
 
 def bench_header(bench_file: BenchFile, seed: int) -> Header:
     """What the bench file alone says. Its plan has not been checked."""

@@ -170,6 +170,11 @@ def test_a_sounding_by_another_method_drops_the_files_target(tmp_path):
         assert bench.sound("vote", uses=32).summary["channel_uses"] == 32
 
 
+def test_a_request_takes_its_captures_name_as_text(tmp_path):
+    request = testbed.RunRequest(small(), out=str(tmp_path / "run.h5"), direct=True)
+    assert testbed.run(request).summary["capture"] == str(tmp_path / "run.h5")
+
+
 def test_closing_gives_the_signals_back(tmp_path):
     before = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
     with open_bench(small(), out=tmp_path / "a.h5", direct=True) as bench:
