@@ -94,7 +94,7 @@ def _sounded(held: Held, bench: Bench) -> _Sounded | None:
     terms = (rx.matrix.conj().T @ channel.rx) * (channel.tx.conj().T @ tx.matrix[:, 0])
     return _Sounded(
         channel.irs @ terms.T,
-        header.bench.bench.carrier if header.bench else header.labels.get("carrier_hz"),
+        header.carrier_hz,
         "mirror image" in estimate.ambiguities,
         _slope(analysis, bench),
     )

@@ -17,7 +17,7 @@ from testbed.control import RunControl
 from testbed.engine.starting import RunRequest
 from testbed.errors import CheckError, as_typed
 from testbed.events import Notice, RfChanged, Started
-from testbed.experiments.calibration import Operator, calibrate
+from testbed.experiments.calibration import Operator, calibrate, calibration_seed
 from testbed.experiments.runs import measure_patterns, resume, run
 from testbed.files.outputs import write_text
 from testbed.results.outcome import Outcome
@@ -221,7 +221,7 @@ class _Sitting:
             tuning = {key: value for key, value in point.bench.changes.items() if key in _TUNING}
             made = calibrate(
                 self._campaign.bench.changed(tuning),
-                seed=self._campaign.seed + 2**32,
+                seed=calibration_seed(self._campaign.seed),
                 observer=self._observe,
                 control=self._control,
             )

@@ -83,6 +83,11 @@ class Header:
     knows_sideband: bool = True
 
     @property
+    def carrier_hz(self) -> float | None:
+        """The bench's, or else what an import was told, if anything."""
+        return self.bench.bench.carrier if self.bench else self.labels.get("carrier_hz")
+
+    @property
     def is_resumable(self) -> bool:
         return self.experiment != "script"
 

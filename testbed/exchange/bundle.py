@@ -55,13 +55,12 @@ def to_bundle(analysis: Analysis, summary: Summary) -> dict[str, Any]:
     estimate = analysis.estimate if analysis.estimate and analysis.estimate.channel is not None else None
     if estimate and 16 * system.tx.size * system.rx.size * system.irs.size >= _MOST_BYTES:
         raise ValueError("the cascaded matrix would be over the limit of 2 GB. Export the paths as CSV")
-    carrier_hz = original.bench.bench.carrier if original.bench else original.labels.get("carrier_hz")
     header = Header(
         system,
         replace(original.plan, method=summary["method"]),
         original.backend,
         devices=original.devices,
-        labels={**original.labels, "carrier_hz": carrier_hz, "delays_ns": list(analysis.delays_ns)},
+        labels={**original.labels, "carrier_hz": original.carrier_hz, "delays_ns": list(analysis.delays_ns)},
         created=original.created,
         surface=irs_keys(original.bench.bench) if original.bench else original.surface,
     )
@@ -71,7 +70,7 @@ def to_bundle(analysis: Analysis, summary: Summary) -> dict[str, Any]:
         "header": schema.header_texts(header)["header"],
         "summary": json.dumps(summary),
         "method": summary["method"],
-        "carrier_hz": carrier_hz or math.nan,
+        "carrier_hz": original.carrier_hz or math.nan,
         "coherent": system.coherent,
         "delays_ns": np.array(analysis.delays_ns, np.float64),
     }

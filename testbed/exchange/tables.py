@@ -55,7 +55,6 @@ def reading_rows(capture: Capture, analysis: Analysis, warn: Note) -> list[Cells
     numbers = [pairs.setdefault(each, len(pairs) + 1) for each in beams]
     if len(pairs) > 1:
         warn("the antennas' beams change between readings, as beam_pair says; only NPZ and MAT hold them")
-    carrier_hz = header.bench.bench.carrier if header.bench else header.labels.get("carrier_hz")
     columns: dict[str, list[Any] | None] = {
         "row": list(range(1, len(taken) + 1)),
         "label": header.labels.get("pattern_labels"),
@@ -63,7 +62,7 @@ def reading_rows(capture: Capture, analysis: Analysis, warn: Note) -> list[Cells
         if len({row.kind for row, _ in taken}) > 1
         else None,
         "time_s": [round(row.time - taken[0][0].time, 4) for row, _ in taken if header.bench],
-        "carrier_hz": [carrier_hz] * len(taken) if carrier_hz else None,
+        "carrier_hz": [header.carrier_hz] * len(taken) if header.carrier_hz else None,
         "beam_pair": numbers if len(pairs) > 1 else None,
     }
     return [
@@ -102,7 +101,7 @@ def _boards(header: Header, warn: Note) -> Bench | None:
     if header.system.states is None:
         return None
     if header.surface:
-        return surface_bench(header.surface, header.labels.get("carrier_hz"))
+        return surface_bench(header.surface, header.carrier_hz)
     warn("this capture does not say how its board was wired, so elements are listed by columns")
     irs = {
         "elements": header.system.irs.shape,

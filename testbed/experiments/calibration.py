@@ -118,6 +118,11 @@ def require_match(kept: Calibration, devices: Mapping[str, Mapping[str, str]], c
         raise InputError(f"the earlier tables cannot be kept: {mismatches[0]}")
 
 
+def calibration_seed(run_seed: int) -> int:
+    """Beyond any run's own, or on emulators a run and its calibration would meet the same noise and drift."""
+    return run_seed + 2**32
+
+
 def calibration_for(
     bench_file: BenchFile, given: Path | None, seed: int, observer: Observer, control: RunControl
 ) -> Calibration | None:
@@ -127,8 +132,7 @@ def calibration_for(
         return read_calibration(given or bench_file.beside(str(use.file)))
     if use.required and bench_file.bench.is_emulated:
         observer(Notice("this bench needs a calibration: making one first (--no-calibration skips it)"))
-        # Not the run's own seed, or both would meet the same noise and drift.
-        return calibrate(bench_file, seed=seed + 2**32, observer=observer, control=control)
+        return calibrate(bench_file, seed=calibration_seed(seed), observer=observer, control=control)
     if use.required:
         observer(
             Notice("this bench needs a calibration, and has none. Run: irs-testbed calibrate", warning=True)

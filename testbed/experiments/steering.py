@@ -127,7 +127,7 @@ def designed_pattern(
         return pattern
     described = _bench_file(bench).bench
     pattern, now_hz = _carried_over(capture, pattern, described), described.carrier
-    then_hz = header.bench.bench.carrier if header.bench else header.labels.get("carrier_hz")
+    then_hz = header.carrier_hz
     if then_hz and now_hz != UNKNOWN_CARRIER_HZ and abs(now_hz / then_hz - 1) > _MOST_DETUNING:
         warn(
             f"{capture.path} was measured at {then_hz / 1e9:g} GHz, and this bench is at {now_hz / 1e9:g} GHz"

@@ -23,7 +23,7 @@ Rows = Iterator[tuple[str, str]]
 
 
 def carrier_of(findings: Findings) -> str | None:
-    hertz = findings.bench.carrier if findings.bench else findings.capture.header.labels.get("carrier_hz")
+    hertz = findings.capture.header.carrier_hz
     return f"{hertz / 1e9:.9g} GHz" if isinstance(hertz, int | float) else None
 
 
@@ -92,9 +92,7 @@ def provenance_rows(findings: Findings) -> Rows:
 def pattern_text(findings: Findings) -> str | None:
     """The designed pattern as its boards take it: in hex where they have two states."""
     header, states = findings.capture.header, findings.analysis.pattern
-    bench = findings.bench or (
-        header.surface and surface_bench(header.surface, header.labels.get("carrier_hz"))
-    )
+    bench = findings.bench or (header.surface and surface_bench(header.surface, header.carrier_hz))
     if states is None or not bench:
         return None
     return (pattern_as_hex if len(header.system.irs_states or ()) == 2 else pattern_as_csv)(states, bench)

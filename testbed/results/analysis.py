@@ -78,6 +78,14 @@ class Analysis:
 
     def check(self, estimate: Estimate) -> Check | None:
         """What probes that the estimate has not seen say of it."""
+        return self._own_check if estimate is self.estimate else self._check(estimate)
+
+    @cached_property
+    def _own_check(self) -> Check | None:
+        """The scores, the verdict and a report all ask for it."""
+        return self.estimate and self._check(self.estimate)
+
+    def _check(self, estimate: Estimate) -> Check | None:
         fresh = self.measurements[Kind.VALIDATION]
         if estimate.channel is None:
             return None

@@ -28,8 +28,6 @@ _ROLES = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    # Otherwise the value in `--states -90,90` would be taken for an option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.add_argument(
         "source",
         type=Path,

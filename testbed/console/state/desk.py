@@ -28,6 +28,7 @@ from testbed.console.work import jobs
 from testbed.console.work.messages import Ended, Job, Question
 from testbed.console.work.worker import Worker
 from testbed.events import DeviceChanged, Notice, RfChanged, Started, Step
+from testbed.experiments.calibration import calibration_seed
 from testbed.experiments.doctor import Finding
 from testbed.files.methods import with_methods
 from testbed.results.outcome import Outcome
@@ -106,8 +107,7 @@ class Desk:
         self.checks = []
 
     def calibrate(self) -> None:
-        # Not a run's own seed, or on emulators both would meet the same noise and drift.
-        job = partial(jobs.calibrate, self._reloaded(), self.choices.seed_number + 2**32)
+        job = partial(jobs.calibrate, self._reloaded(), calibration_seed(self.choices.seed_number))
         self._start(Task("calibration", self.bench, self._calibrated, self.calibrate), job)
         self.checks = []
 
