@@ -6,10 +6,8 @@ from sims.scene import SPEED_OF_LIGHT
 from testbed.bench.parts import UNKNOWN_CARRIER_HZ
 from testbed.bench.schema import Bench
 
-_USUAL_SPACING = (
-    0.08,
-    4.0,
-)  # in wavelengths: dense metasurfaces have a tenth, and sparse arrays two or three
+# In wavelengths: dense metasurfaces have a tenth, and sparse arrays two or three.
+_USUAL_SPACING = (0.08, 4.0)
 
 
 def likely_slips(bench: Bench) -> list[str]:

@@ -12,9 +12,8 @@ from types import FrameType
 
 from testbed.control import CONSOLE_WINDOW, STOP_SIGNALS
 
-_closers: dict[
-    Callable[[], object], int
-] = {}  # with the process that each belongs to, since a fork copies them
+# Each with the process that it belongs to, since a fork copies them.
+_closers: dict[Callable[[], object], int] = {}
 
 
 def close_at_exit(close: Callable[[], object]) -> None:

@@ -31,8 +31,12 @@ from testbed.signals.readings import Shot
 from testbed.signals.records import Kind
 from testbed.signals.tracking import Record, align
 
-_RECHECKS = 6
+_RECHECKS = 6  # of the strongest probes, and as many again from all through the run
 _LEAST_TOLERANCE = 0.02  # of a response's amplitude
+_ERROR_MARGIN = 4.0  # times the rms error that drift and the model leave: how far a response may move
+_NOISE_MARGIN = 5.0  # times the noise power of both readings, which noise exceeds once in 150 or less often
+_MOST_MOVED = 0.4  # of the rechecked probes; one or two may be spoilt, while a move changes most of them
+_SPARE_ROWS = 32  # for the references that open a new epoch; the capture grows if it needs more
 _MAY_DIFFER = ("address", "control", "faults", "timeout", "name", "limits", "visa_library", "calibration")
 _ONLY_DESCRIBE = ("source", "to")  # where the antennas stand may be written down later
 _NEW_RUN = "Put it back as it was, or start a new run"
@@ -69,7 +73,7 @@ def rejoin(
         recorder = _as_before(bench, records, last_shot) if last_shot else levelled(bench)
 
     with bench.control.shielded():
-        room = max(rows_in_all - len(rows), 0) + 32
+        room = max(rows_in_all - len(rows), 0) + _SPARE_ROWS
         bench.write_to(bench.files.enter_context(continued_capture(capture, room)))
     bench.observe(Notice(f"resumed after {capture.kinds.count(Kind.TRAINING)} channel uses"))
     recorder.continue_from(records, rows)
@@ -107,7 +111,7 @@ def _require_same_channel(bench: OpenBench, records: Sequence[Record], scatter: 
         if again.records[index].kind is Kind.VALIDATION
     ]
     error = math.hypot(alignment.residual, alignment.level_residual, bench.header.system.model_error)
-    tolerance = max(_LEAST_TOLERANCE, 4 * error)
+    tolerance = max(_LEAST_TOLERANCE, _ERROR_MARGIN * error)
     excess = []
     for pair in zip(chosen, fresh, strict=True):
         readings = [again.records[index].reading for index in pair]
@@ -118,8 +122,9 @@ def _require_same_channel(bench: OpenBench, records: Sequence[Record], scatter: 
         if not readings[0].coherent:
             now = now * np.exp(1j * np.angle(np.vdot(now, then)))
             noise += 2 * scatter**2 * max(readings[0].power, records[0].reading.power)
-        excess.append(np.sum(np.abs(now - then) ** 2) / (5 * noise + tolerance**2 * readings[0].power))
-    if np.mean(np.greater(excess, 1)) > 0.4:
+        allowed = _NOISE_MARGIN * noise + tolerance**2 * readings[0].power
+        excess.append(np.sum(np.abs(now - then) ** 2) / allowed)
+    if np.mean(np.greater(excess, 1)) > _MOST_MOVED:
         raise CheckError(
             "the channel has changed", "probes of this run no longer give what they gave", _NEW_RUN
         )

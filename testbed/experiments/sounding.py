@@ -16,7 +16,7 @@ from testbed.signals.records import Kind
 
 _FRESH_PROBES = 24
 _MOST_ROUNDS = 8  # of fresh probes, while noise hides the estimate's error
-_FLOOR_DB = -20.0
+_FLOOR_DB = -20.0  # their noise over their switched signal, under which one round is enough
 _RANDOM_PATTERNS = 24
 _DESIGNED_REPEATS = 2
 

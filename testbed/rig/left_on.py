@@ -14,9 +14,8 @@ from testbed.files.outputs import write_text
 def note_on(bench: Bench) -> None:
     """Emulators that a run started die with it, and need no note."""
     if not bench.starts_emulators:
-        with suppress(
-            OSError, RuntimeError
-        ):  # without a home folder, `off` still works when it is given the bench
+        # Without a home folder, `off` still works when it is given the bench.
+        with suppress(OSError, RuntimeError):
             notes_folder().mkdir(parents=True, exist_ok=True)
             write_text(_note(bench), bench.model_dump_json(exclude_unset=True, exclude_none=True))
 

@@ -26,11 +26,14 @@ from testbed.signals.tracking import SHARED_CLOCK, require_coherent
 REPEATS = 8
 LEAST_SNR_DB = 14.0  # of the reference; below it, the search for the pilots' timing finds noise
 
-_LEAST_SWITCHING_DB = 4.5
-_SURELY_SWITCHING_DB = 12.0
+_LEAST_SWITCHING_DB = 4.5  # of the variance under patterns over that of repeats; a dead surface gives 0
+_SURELY_SWITCHING_DB = 12.0  # the same from a few captures; under it, more are taken
 _NOISE_COUNTS = 3.0  # rms, so that the converter adds a third of a decibel to it
 _RANDOM_PEAK = 0.5  # of full scale, for probes that are not aimed
 _FOREIGN_PEAK = 0.05  # the same where the transmitter cannot be turned down, and the final beams must fit
+_CLIPPED_STEP_DB = -12  # a clipped capture cannot tell by how much it is too strong
+_LEAST_STEP_DB = 2  # a smaller change of gain is not worth measuring again
+_LEAST_OFFSET_TURNS = 0.3  # of the pilots' phase within one capture; less is left to the references
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,8 +194,8 @@ def set_levels(
             signal = noise * math.sqrt(snr / radio.samples)
             room = FULL_SCALE / max(signal * final_beams, 1e-9)
             wanted = min(max(room, _NOISE_COUNTS / max(noise, 0.1)), _RANDOM_PEAK / max(peak, 1e-3))
-        change = -12 if any(r.clipped for r in readings) else round(20 * math.log10(wanted))
-        if abs(change) < 2 or (change > 0 and not may_rise):
+        change = _CLIPPED_STEP_DB if any(r.clipped for r in readings) else round(20 * math.log10(wanted))
+        if abs(change) < _LEAST_STEP_DB or (change > 0 and not may_rise):
             return False
         low, high = link.receiver.RX_GAIN_DB
         rx_gain = min(max(link.rx_gain_db + change, low), high)
@@ -259,6 +262,5 @@ def _frequency_offset(link: RadioLink, reference: Setting) -> float | None:
     offset, prominence = Correlator(sent_pilots(link.pilots, shot.backoff)).frequency_offset(
         as_complex(shot.raw)
     )
-    return (
-        offset * radio.sample_rate if prominence > SURE_OFFSET and abs(offset) * radio.samples > 0.3 else None
-    )
+    is_off = prominence > SURE_OFFSET and abs(offset) * radio.samples > _LEAST_OFFSET_TURNS
+    return offset * radio.sample_rate if is_off else None

@@ -21,6 +21,7 @@ from testbed.rig.rack import Rack
 from testbed.signals.tracking import require_coherent
 
 _LEAST_BIAS_A = 1e-3
+_LEAST_VOLTAGE = 0.9  # of the one that was set; under it, the supply is at its current limit
 _RAMP_S, _RAMP_READINGS = 0.25, 4  # a supply takes a moment to reach its voltage, and to show it
 _LEAST_CAPTURES = 128  # so that one spoilt in twenty is seen
 
@@ -129,11 +130,11 @@ def _bias(bench: Bench, rack: Rack) -> Iterator[Finding]:
     if bench.supply:
         for _ in range(_RAMP_READINGS):
             volts, amperes = rack.attempt(cast(Supply, rack.devices["supply"]).measure)
-            if volts >= 0.9 * bench.supply.voltage:
+            if volts >= _LEAST_VOLTAGE * bench.supply.voltage:
                 break
             rack.wait(_RAMP_S)
         detail = f"{volts:.2f} V, {amperes * 1e3:.0f} mA"
-        if volts < 0.9 * bench.supply.voltage:
+        if volts < _LEAST_VOLTAGE * bench.supply.voltage:
             remedy = "Look for a short, or raise supply.current_limit"
             yield Finding("bias", "fail", f"{detail}: the supply is limiting", "unpowered surface", remedy)
         elif amperes < _LEAST_BIAS_A:

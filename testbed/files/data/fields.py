@@ -76,13 +76,11 @@ class Column:
         if self.unit:
             bare = [[text[: -len(self.unit)] if text.lower().endswith(self.unit) else text] for text in texts]
             return replace(self.table, header=(self.table.header[place],), rows=bare).complexes(0)
-        if (
-            self.table.delimiter == ","
-        ):  # so a point is the decimal mark, and a wide table can be read quickly
+        # Between commas a point is the decimal mark, so a wide table can be read quickly.
+        if self.table.delimiter == ",":
             with suppress(ValueError):
-                if np.isfinite(plain := np.array(list(map(float, texts)))).all() and "_" not in "".join(
-                    texts
-                ):
+                plain = np.array(list(map(float, texts)))
+                if np.isfinite(plain).all() and "_" not in "".join(texts):
                     return plain
         return self.table.complexes(place)
 
