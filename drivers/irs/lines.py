@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 from weakref import WeakValueDictionary
 
-from drivers.irs.port import open_port
+from drivers.irs.port import BITS_A_BYTE, open_port, write_to
 from drivers.irs.template import REQUEST
 from drivers.roles import DeviceError, Problem
 
@@ -96,12 +96,12 @@ class Stream(Line):
 class SerialLine(Stream):
     def __init__(self, address: str, baud: int) -> None:
         super().__init__(address)
-        self._baud, self.byte_s = baud, 10 / baud
+        self._baud, self.byte_s = baud, BITS_A_BYTE / baud
         self._port: serial.Serial | None = None
 
     def connect(self) -> None:
         try:
-            self._port = self._port or open_port("", self.address, self._baud, POLL_S, None)
+            self._port = self._port or open_port("", self.address, self._baud, POLL_S, CONNECT_S)
         except DeviceError as error:
             raise LineError(error.cause, error.problem) from error
 
@@ -121,8 +121,7 @@ class SerialLine(Stream):
     def _write(self, data: bytes) -> None:
         assert self._port is not None
         try:
-            self._port.write_timeout = self._port.write_timeout or CONNECT_S + 2 * len(data) * self.byte_s
-            self._port.write(data)
+            write_to(self._port, data)
         except OSError as error:
             raise LineError(f"the port failed ({error}). Check the cable", "unreachable") from error
 

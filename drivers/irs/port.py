@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import serial
 
 BAUD = 115_200
+BITS_A_BYTE = 10  # on the line, with its start and stop bits
 LONGEST_REPLY = 1024
 PATIENCE_AT_OPEN = 3  # timeouts: the board may be starting, or still busy with an earlier request
 BOOT_S = 3.0  # an Arduino restarts when its port is opened, and is deaf for up to two seconds
@@ -138,7 +139,7 @@ class SerialBoard(ABC):
 
     def _replies(self, request: bytes, timeout_s: float) -> Iterator[bytes]:
         """Send a request, then yield each line that arrives in time."""
-        deadline = time.monotonic() + timeout_s + len(request) * 10 / self.baud
+        deadline = time.monotonic() + timeout_s + len(request) * BITS_A_BYTE / self.baud
         self._write(request)
         while True:
             # Look at the clock first: if this process was held up, the reply may be waiting by now.
@@ -155,7 +156,7 @@ class SerialBoard(ABC):
 
     def _write(self, data: bytes) -> None:
         with self._connection() as port:
-            port.write(data)
+            write_to(port, data)
 
 
 def checked_pattern(name: str, pattern: Integers, lines: int, states: int) -> Integers:
@@ -172,6 +173,8 @@ def open_port(name: str, address: str, baud: int, read_s: float, write_s: float 
     """For this program alone, with these timeouts."""
     import serial
 
+    if address.lower().startswith("rfc2217://"):  # it takes no write timeout, and its socket has one
+        write_s = None
     try:
         return serial.serial_for_url(address, baud, timeout=read_s, write_timeout=write_s, exclusive=True)
     except Exception as error:  # pyserial lets termios and URL errors through beside its own
@@ -180,3 +183,11 @@ def open_port(name: str, address: str, baud: int, read_s: float, write_s: float 
         reason = os.strerror(code) if (code := getattr(error, "errno", None)) else error
         cause = f"cannot open the port ({reason}). Check the cable and the address"
         raise DeviceError(name, address, cause, "unreachable") from error
+
+
+def write_to(port: serial.Serial, data: bytes) -> None:
+    """A write returns only as the bytes leave, so a long one on a slow line is given twice their time."""
+    needed_s = 2 * len(data) * BITS_A_BYTE / port.baudrate
+    if port.write_timeout is not None and port.write_timeout < needed_s:
+        port.write_timeout = needed_s
+    port.write(data)

@@ -1,15 +1,18 @@
 import socket
 import time
 from contextlib import ExitStack, closing, suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import serial
+import serial.rfc2217
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.irs import IrsBoard, OpenSourceRis
+from drivers.irs import IrsBoard, OpenSourceRis, Template, TemplateBoard
 from drivers.irs.frames import decode_reply, encode_request
+from drivers.irs.lines import SerialLine
 from drivers.irs.opensourceris import BAND_HZ, format_pattern, nominal_states, parse_pattern
 from drivers.roles import DeviceError, LimitError
 from sims.devices.boards import make_board
@@ -309,3 +312,36 @@ def test_another_board_is_not_taken_up_after_a_fault(connect):
     fail_to_show(board, driver, LEFT, board_reset=1)
     error = failure(driver.show, LEFT)
     assert (error.problem, "/dev/serial/by-id" in error.cause, board.patterns) == ("wrong device", True, 0)
+
+
+def serial_server(answer):
+    """The address of an RFC 2217 server, behind which a board gives `answer(line)` to each line."""
+
+    def converse(client):
+        with serial.serial_for_url("loop://") as port:
+            telnet, unread = serial.rfc2217.PortManager(port, SimpleNamespace(write=client.sendall)), b""
+            while data := client.recv(4096):
+                *lines, unread = (unread + b"".join(telnet.filter(data))).split(b"\n")
+                client.sendall(b"".join(map(answer, lines)))
+
+    return f"rfc2217://127.0.0.1:{serve_tcp(converse)}"
+
+
+@pytest.mark.filterwarnings("ignore:set(Daemon|Name):DeprecationWarning")  # pyserial's own
+@pytest.mark.parametrize("model", ["opensourceris", "template"])
+def test_a_board_can_be_behind_a_serial_server(model):
+    replies, heard = {b"": b"", b"?Vext": b"#09.00 V\n", b"?SerialNo": b"#SerNo: 7\n"}, []
+    address = serial_server(lambda line: heard.append(line) or replies.get(line, b"#OK\n"))
+    template = Template(b"!0x{HEX}\n", (0, 1), acknowledgement=b"#OK")
+    driver = TemplateBoard("irs", address, template=template, lines=256, timeout_s=5)
+    with closing(driver if model == "template" else driver_for(model, address)) as driver:
+        driver.open()
+        driver.show(LEFT)
+    assert heard[-1] == b"!0x" + b"FF00" * 16
+
+
+def test_a_long_pattern_on_a_slow_line_is_given_time_to_leave():
+    """pyserial's loop times out where a wire would: these bytes take over three seconds."""
+    with closing(SerialLine("loop://", 9600)) as line:
+        line.exchange(b"ID?\n", lambda _heard: True, 0.1)
+        line.exchange(b"1," * 1600, lambda _heard: True, 0.1)
