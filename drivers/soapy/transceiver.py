@@ -39,7 +39,8 @@ class Transceiver:
             self._recorder = Recorder(self._device, RX, rx, self._timeout_s)
         if tx:
             self._sender = Sender(self._device, TX, tx, self._timeout_s)
-            checked(self._sender.activate())
+            if (code := self._sender.activate()) < 0:
+                raise SoapyError(f"its TX stream did not start (code {code})")
 
     @property
     def transmitting(self) -> bool:

@@ -3,13 +3,17 @@
 import socket
 import subprocess
 import sys
+from collections import Counter
 from contextlib import closing, contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from drivers import DeviceError, LimitError
 from drivers.soapy import SoapyRadio, device_arguments, soapy_problem
+from drivers.soapy.library import STREAM_ERROR, SoapyError
+from drivers.soapy.transceiver import Transceiver
 from estimators.pilots import Correlator, make_pilots
 from sims.devices.faults import Faults
 from testbed.bench.loading import load_bench
@@ -236,3 +240,10 @@ def test_without_the_library_only_its_own_bench_notices(tmp_path, monkeypatch):
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "['usrp-opensourceris']"
+
+
+def test_a_tx_stream_that_will_not_start_is_a_failure_and_no_spoilt_capture():
+    """Only a `SoapyError` becomes a `DeviceError`. The emulated USRP's stream always starts."""
+    device = SimpleNamespace(call=lambda name, *_: STREAM_ERROR if name == "activateStream" else 0)
+    with pytest.raises(SoapyError, match="TX stream did not start"):
+        Transceiver(device, 1.0, Counter()).open([0], [], 4e6, 1024, bursts=False)
