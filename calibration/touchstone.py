@@ -109,6 +109,10 @@ def with_touchstone_states(
     states = np.array([read(*file) for file in files])
     if len(np.unique(states)) < 2:
         raise ValueError("the Touchstone files give the same coefficient for every state")
+    for (name, _), state, wanted in zip(files, states, nominal, strict=True):
+        if wanted and not state:
+            hint = "It must differ from the sweep of the empty room" if free_space.empty else "Check the file"
+            raise ValueError(f"{name}: this state reflects nothing, and so has no phase. {hint}")
     if free_space.plate:
         if not (plate := read(*free_space.plate)):
             raise ValueError(f"{free_space.plate[0]}: the metal plate reflects nothing over the empty room")

@@ -133,3 +133,9 @@ def test_the_second_format_keeps_its_gains():
     calibration = parse_calibration(text, "c.json")
     assert (calibration.tx_gain_db, calibration.needed_rx_gain_db) == (-20, 40)
     assert json.loads(format_calibration(calibration)) == json.loads(text)
+
+
+def test_a_state_that_is_also_given_as_the_empty_room_is_refused_by_name(capsys):
+    assert calibrate("--empty", "0.s1p", room=0.1) == 2
+    assert "0.s1p: this state reflects nothing" in capsys.readouterr().err
+    assert not Path("c.json").exists()
