@@ -21,6 +21,13 @@ class Array:
     spacing: tuple[float, float] = (0.5, 0.5)
 
     def __post_init__(self) -> None:
+        if np.shape(self.shape) != (2,):
+            raise ValueError(f"an array's shape is two counts, not {self.shape}; a line is Array.linear(n)")
+        if np.shape(self.spacing) not in ((), (2,)):
+            raise ValueError(f"element spacing is one number, or one for each axis, not {self.spacing}")
+        # Tuples, whatever was given, since an array is a key of the estimators' caches.
+        object.__setattr__(self, "shape", tuple(self.shape))
+        object.__setattr__(self, "spacing", tuple(np.broadcast_to(self.spacing, 2).tolist()))
         if not all(isinstance(count, Integral) and count >= 1 for count in self.shape):
             raise ValueError(f"an array needs a whole number of elements on each axis, not {self.shape}")
         if not all(math.isfinite(step) and step > 0 for step in self.spacing):
@@ -32,9 +39,9 @@ class Array:
         return cls((n, 1), (spacing, spacing))
 
     @classmethod
-    def planar(cls, ny: int, nz: int, spacing: tuple[float, float] = (0.5, 0.5)) -> Array:
-        """A grid of `ny` by `nz` elements."""
-        return cls((ny, nz), (spacing[0], spacing[1]))
+    def planar(cls, ny: int, nz: int, spacing: float | tuple[float, float] = (0.5, 0.5)) -> Array:
+        """A grid of `ny` by `nz` elements, with one spacing or one for each axis."""
+        return cls((ny, nz), (spacing, spacing) if isinstance(spacing, float | int) else spacing)
 
     @property
     def size(self) -> int:

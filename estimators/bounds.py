@@ -44,7 +44,7 @@ def cramer_rao_bound(
     """The bound for plane waves, with `paths` the true pairs in the order `i_F · L_G + i_G`.
 
     A static channel, where the system has one, is unknown too. What the probes cannot see at all gets
-    a very large bound.
+    a very large bound. The observations are taken to be complex, so from powers the bound is loose.
     """
     if len(paths) != path_counts[TX] * path_counts[RX] or not paths:
         raise ValueError(f"path_counts={path_counts} does not make the {len(paths)} pairs of paths given")

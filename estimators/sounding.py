@@ -43,6 +43,9 @@ def sound_channel(
     `(M, q)` and `(N,)`, and returns the `q` observations: complex, or linear powers where the system is
     not coherent. A plan that cannot work raises `PlanError` before the first call.
 
+    The weights must be applied even to single antennas, where they are phases that change from use to use.
+    If your hardware has none, multiply its complex reading by `combiner.conj().T @ precoder`.
+
     A `measure` that has a method `answer(probe)`, as an open bench's has, is asked through that. It
     returns a `Measurement`, which also tells what was really applied and how much noise there was.
     """

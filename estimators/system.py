@@ -74,6 +74,9 @@ class System:
     coherent: bool = True
 
     def __post_init__(self) -> None:
+        for name, given in ("tx", self.tx), ("rx", self.rx), ("irs", self.irs):
+            if not isinstance(given, Array):
+                raise ValueError(f"{name} must be an Array, such as Array.linear(16), not {given!r}")
         for side, array, chains, network in (
             ("tx", self.tx, self.tx_chains, self.tx_network),
             ("rx", self.rx, self.rx_chains, self.rx_network),

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from estimators import (
+    Array,
     Network,
     Plan,
     PlanError,
@@ -107,6 +108,27 @@ def test_a_plan_that_cannot_work_is_refused_before_the_first_probe(system, optio
 def test_a_bad_observation_is_named(returned, message):
     with pytest.raises(ValueError, match=message):
         sound_channel(lambda *probe: returned, ULA, "paper", paths=(2, 2))
+
+
+@pytest.mark.parametrize("irs", [Array.planar(4, 4, 0.4), Array([4, 4], [0.4, 0.4])])
+def test_an_array_takes_one_spacing_for_both_axes_and_lists_as_from_json(irs):
+    assert irs == Array((4, 4), (0.4, 0.4))
+    system = System(line(1), line(1), irs, irs_states=ONE_BIT)
+    assert sound_channel(lambda p, w, pattern: w.conj().T @ p * pattern.sum(), system, "adaptive").paths
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Array((16,)), "two counts"),
+        (lambda: Array(16), "two counts"),
+        (lambda: Array((4, 4), (0.5, 0.5, 0.5)), "one for each axis"),
+        (lambda: System(line(1), line(1), 16), "irs must be an Array"),
+    ],
+)
+def test_a_system_that_is_wrongly_described_is_refused_where_it_is_built(build, message):
+    with pytest.raises(ValueError, match=message):
+        build()
 
 
 def test_measure_may_reuse_its_buffer_and_overwrite_its_arguments():
