@@ -22,6 +22,11 @@ _FALSE_ALARM = 8.0  # -ln of the chance that noise alone gives a delay
 _EDGE_MARGIN = 1.3  # over the largest singular value that noise gives, which scatters in small matrices
 _ROUNDING = 1e-20  # of the power: what noiseless data leave
 _LEAST_REPORTED = 0.01  # of the switched power
+_SPARSEST_GRID = 4  # places for each point: a sweep with wider gaps is no grid, and its sidelobes are high
+_OFF_GRID = 0.02  # of a step, by which rounded frequencies may miss: at most 7° of phase at any delay
+_POINTS_FOR_A_DELAY = 3  # so that most dimensions are left to show the noise
+_DRIFT_LEAD = 1.1  # by which drift must beat the best delay, since the two tie where the mean is one delay
+_NEGATIVE_DELAYS = 0.1  # of a turn: a reference plane beyond the cables can put the surface before zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,13 +108,12 @@ def _noise_left(sweeps: Complex, offsets: Real, basis: Complex) -> float:
 def _even_grid(offsets: Real) -> tuple[NDArray[np.intp], float] | None:
     """Each point's place on the grid, and the grid's step."""
     gaps = np.diff(np.sort(offsets))
-    if not gaps.min() > 0 or np.ptp(offsets) > 4 * len(offsets) * gaps.min():
+    if not gaps.min() > 0 or np.ptp(offsets) > _SPARSEST_GRID * len(offsets) * gaps.min():
         return None
     step = float(np.ptp(offsets) / np.rint(gaps / gaps.min()).sum())
     places = (offsets - offsets.min()) / step
-    return (
-        (np.rint(places).astype(np.intp), step) if np.allclose(places, np.rint(places), atol=0.02) else None
-    )
+    nearest = np.rint(places)
+    return (nearest.astype(np.intp), step) if np.allclose(places, nearest, atol=_OFF_GRID) else None
 
 
 def _pursue_delays(changes: Complex, mean: Complex, places: NDArray[np.intp]) -> tuple[list[float], bool]:
@@ -123,12 +127,12 @@ def _pursue_delays(changes: Complex, mean: Complex, places: NDArray[np.intp]) ->
     def left_by(kept: list[float]) -> Complex:
         return _off(changes, np.column_stack([_vectors(places, kept), *[mean] * drifts]))
 
-    while len(turns) < min(_MOST_DELAYS, len(places) // 3):
+    while len(turns) < min(_MOST_DELAYS, len(places) // _POINTS_FOR_A_DELAY):
         left = left_by(turns)
         spectrum = _spectrum(left, places, size)
         if spectrum.max() <= max(threshold * np.median(spectrum), _ROUNDING * _power(changes)):
             break
-        if not drifts and _power(left) - _power(_off(left, mean[:, None])) > 1.1 * spectrum.max():
+        if not drifts and _power(left) - _power(_off(left, mean[:, None])) > _DRIFT_LEAD * spectrum.max():
             drifts = True
             continue
         turns.append(_peak(spectrum))
@@ -178,7 +182,7 @@ def _reported(
         own = _power(_off(changes, stronger) @ found[:, index].conj())
         if apart and own >= _LEAST_REPORTED * max(powers):
             reported.append(turns[index])
-    return tuple(((each + 0.1) % 1 - 0.1) / step_hz for each in reported)
+    return tuple(((each + _NEGATIVE_DELAYS) % 1 - _NEGATIVE_DELAYS) / step_hz for each in reported)
 
 
 def _basis(columns: Complex) -> Complex:

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from estimators.arrays import Array, Complex
 
+OFF_LEVEL = 0.25  # of the strongest reflection: a state that is 12 dB down or more counts as off
+
 
 @dataclass(frozen=True)
 class Network:
@@ -114,7 +116,7 @@ class System:
         states = self.states
         if states is None:
             return np.asarray(np.exp(2j * np.pi * rng.random(shape)))
-        on = states[np.abs(states) > 0.25 * np.abs(states).max()]
+        on = states[np.abs(states) > OFF_LEVEL * np.abs(states).max()]
         # An on/off surface has nothing to vary but which elements are on.
         patterns: Complex = rng.choice(on if on.size > 1 else states, shape)
         return patterns

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from estimators.arrays import Complex, Real
-from estimators.system import System
+from estimators.system import OFF_LEVEL, System
 
 _FLIP_ROUNDS = 60
 _FLIPS_TRIED = 64
@@ -17,7 +17,7 @@ def off_state(system: System) -> complex | None:
     if states is None:
         return 0j
     weakest = complex(states[np.abs(states).argmin()])
-    return weakest if abs(weakest) <= 0.25 * np.abs(states).max() else None
+    return weakest if abs(weakest) <= OFF_LEVEL * np.abs(states).max() else None
 
 
 def two_level(system: System, signs: Real) -> Complex:

@@ -20,7 +20,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimators.refined.candidates import Family, strongest_candidate
-from estimators.refined.fit import ROUNDING
+from estimators.refined.fit import ROUNDING, UNDERFIT, underfit_share
 from estimators.refined.fitter import Fitter, best_of
 from estimators.refined.forecast import forecast
 from estimators.refined.geometry import Geometry
@@ -35,8 +35,6 @@ from estimators.system import System
 
 _NOISE_ALONE = 1.5  # the residual over the declared noise, under which a model of few paths needs no more
 _FEW_PATHS, _MANY_PATHS = 4, 8  # on both sides together
-# Of the switched power: more than the faint tail of a rich scene. Noise that is unknown counts too.
-_UNDERFIT, _UNDERFIT_WITH_NOISE_KNOWN = 0.03, 0.01
 # Of the power, in twins: under the first they stand in for calibration errors, and over the second they
 # are reflections, as off a floor. In between, the residual decides.
 _STAND_INS, _REFLECTIONS = 0.2, 0.6
@@ -109,7 +107,7 @@ def _may_lack_terms(solution: Solution, counts: tuple[int, int] | None) -> bool:
     if fit.explained and ratio is not None and ratio < _NOISE_ALONE and (counts or paths <= _FEW_PATHS):
         return False
     many = paths >= _MANY_PATHS and not fit.model.geometry.single_antennas
-    if not many or _crowded(fit.model) or solution.unexplained > _UNDERFIT:
+    if not many or _crowded(fit.model) or solution.unexplained > UNDERFIT:
         return True
     distinct = without_twins(fit.model)
     in_twins = distinct.channel().nmse(fit.model.channel())
@@ -119,7 +117,7 @@ def _may_lack_terms(solution: Solution, counts: tuple[int, int] | None) -> bool:
 
 
 def _underfits(solution: Solution) -> bool:
-    return solution.unexplained > (_UNDERFIT if solution.rows.noise is None else _UNDERFIT_WITH_NOISE_KNOWN)
+    return solution.unexplained > underfit_share(solution.rows)
 
 
 def _undecidable(solution: Solution) -> bool:

@@ -18,8 +18,9 @@ _MARGIN = 8.0
 _PER_LOG_PLACE = 1.15  # a little over one, since a path may also lie between the places
 _PER_PARAMETER = 0.75  # a real parameter draws 0.5 from noise
 
-# Shares of the switched power, above which a residual is more than a bench's mismatch.
-_UNDERFIT_WITH_NOISE_KNOWN, _UNDERFIT = 0.01, 0.03
+# Shares of the switched power, above which a residual is more than a bench's mismatch, or than the faint
+# tail of a rich scene. Noise that is unknown counts as residual, so more is allowed then.
+_UNDERFIT_WITH_NOISE_KNOWN, UNDERFIT = 0.01, 0.03
 ROUNDING = 1e-13  # of the switched power: a residual that is only the arithmetic's
 SIGMAS = 3.0  # by which a residual may exceed the known noise by chance
 
@@ -34,6 +35,11 @@ def path_penalty(geometry: Geometry, side: int) -> float:
 
 
 path_price = path_penalty  # as released
+
+
+def underfit_share(rows: Rows) -> float:
+    """The share of the switched power that a fit to these rows may leave unexplained."""
+    return UNDERFIT if rows.noise is None else _UNDERFIT_WITH_NOISE_KNOWN
 
 
 def misfit(rows: Rows, residual_power: float) -> float:
@@ -97,8 +103,7 @@ class Fit:
     @property
     def underfits(self) -> bool:
         """Whether the residual is too large to be put down to the bench's mismatch."""
-        share = _UNDERFIT if self.rows.noise is None else _UNDERFIT_WITH_NOISE_KNOWN
-        return self.noise - self.rows.floor - self.rows.rounding > share * self.rows.power
+        return self.noise - self.rows.floor - self.rows.rounding > underfit_share(self.rows) * self.rows.power
 
     price, wanting = property(lambda self: self.penalty), underfits  # as released
 

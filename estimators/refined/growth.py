@@ -9,6 +9,7 @@ from estimators.refined.fit import Fit
 from estimators.refined.geometry import RX, SIDES, TX
 from estimators.refined.proposals import Bend, Proposal
 from estimators.refined.rows import Rows
+from estimators.system import OFF_LEVEL
 
 Addition = Proposal | Bend
 
@@ -21,7 +22,6 @@ _LOOSE = 0.03  # of its promise, which the descent after an addition may leave f
 _SPARE_FOR_A_PATH, _SPARE_FOR_A_BEND = 0.3, 0.4  # of the rows' freedom, left to test an addition
 _FEW_PATHS = 4  # on both sides together: curvature belongs to the strongest, so it shows among these...
 _NO_CLEAR_PATH = 10.0  # ...or else once no path promises this much log-likelihood
-_LIT = 0.25  # of the largest reflection, above which an element counts as on
 _WHOLE_SURFACE = 0.9  # of the elements on
 
 # Mismatch is not white, so some path or curvature always takes a part of it, and predicts nothing.
@@ -38,7 +38,7 @@ class Growth(Effort):
         self.counts = counts
         self._declared = rows.declared
         sizes = np.abs(rows.patterns)
-        self.may_bend = bool(np.mean(sizes > _LIT * sizes.max()) > _WHOLE_SURFACE)
+        self.may_bend = bool(np.mean(sizes > OFF_LEVEL * sizes.max()) > _WHOLE_SURFACE)
 
     def extend(self, fit: Fit, rank: int = 0, spare: int = 0) -> Fit:
         """Add what promises most, for as long as it lowers the score.

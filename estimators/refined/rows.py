@@ -27,6 +27,11 @@ SMALL_STATIC = 64  # entries, up to which a static channel is fitted whole
 _RANK_TOLERANCE = 1e-9
 # Noise raises a mean amplitude as this share of its power would: from 1/2 on a strong signal to π/4 on none.
 _PEDESTAL = 0.6
+# Of the values' power. Under the first, what varies with the pattern is only the rounding of doubles, and the
+# second keeps a noiseless fit from pursuing that.
+_NOTHING_VARIES, _LEAST_NOISE = 1e-24, 1e-22
+_AIMED_EXCESS = 100  # the most by which aimed probes are taken to raise the mean power over the median
+_REPEATED_SHARE = 0.9  # of the probes that must share their beams: any other is lost to its own static term
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,13 +172,15 @@ class Rows:
     @property
     def informative(self) -> bool:
         """Whether anything at all varies with the pattern."""
-        return self.freedom > 0 and self.power > 1e-24
+        return self.freedom > 0 and self.power > _NOTHING_VARIES
 
     @cached_property
     def floor(self) -> float:
         """The least residual power worth pursuing: the noise, or else the arithmetic's."""
         return max(
-            self.noise or 0.0, 1e-22 * float(np.vdot(self.values, self.values).real) / len(self), 1e-200
+            self.noise or 0.0,
+            _LEAST_NOISE * float(np.vdot(self.values, self.values).real) / len(self),
+            1e-200,
         )
 
     @cached_property
@@ -213,7 +220,7 @@ class Rows:
         ratios = np.sort(seen[reach > 0] / reach[reach > 0])
         typical = ratios[len(ratios) // 2] if len(ratios) else 0.0
         mean = float(seen.sum() / max(reach.sum(), 1e-200))
-        return max(float(typical), mean if self.concentrated else mean / 100, 1e-100)
+        return max(float(typical), mean if self.concentrated else mean / _AIMED_EXCESS, 1e-100)
 
 
 def whiten(system: System, measurements: Sequence[Measurement], noise_var: float | None) -> Rows:
@@ -273,7 +280,7 @@ def _repeated_settings(system: System, precoders: Complex, combiners: Complex, p
     if not system.static_path or system.tx.size * system.rx.size <= SMALL_STATIC:
         return None
     setting = _distinct(list(np.hstack([precoders, combiners.reshape(len(combiners), -1)])))[1]
-    if np.mean(np.bincount(setting)[setting] > 1) < 0.9:
+    if np.mean(np.bincount(setting)[setting] > 1) < _REPEATED_SHARE:
         return None
     return np.unique(setting[probe], return_inverse=True)[1]
 

@@ -41,6 +41,11 @@ _GROSS = 10.0  # times the error that marks an outlier
 _AS_GOOD = 3.0  # ratio of typical errors, within which two fits are alike
 _AIMED = 10.0  # times the power that a probe has by chance
 _FEWEST_ROWS = 4  # of a kind, to be judged by themselves
+_COUPLING_BLAME = 0.5  # of a residual that nothing divides into noise and misfit: at most 3 dB too little
+_CLEAR_MISFIT = 2.0  # times the declared errors: as much misfit as noise
+# Rounds of new weights, and those of them that search again. The first weights come from a fit that the
+# outliers still pull, so they get no search of their own, and the last only settle the fit.
+_WEIGHINGS, _SEARCHED_WEIGHINGS = 4, (1, 2)
 
 # Shares of the switched power, above which a fit is poor.
 _UNTRUSTED_MISFIT = 0.05
@@ -176,7 +181,7 @@ class Solution:
         if self.posterior is None or Kind.COUPLING not in self.posterior.variances:
             return 0.0
         noise, error = repeat_noise(self.rows), float(np.mean(self._errors))
-        return self.unexplained * (0.5 if noise is None else max(1 - noise / error, 0.0))
+        return self.unexplained * (_COUPLING_BLAME if noise is None else max(1 - noise / error, 0.0))
 
     @property
     def noise(self) -> float:
@@ -202,7 +207,7 @@ class Solution:
     def _few_patterns(self) -> bool:
         """Whether other directions at the surface could well fit the patterns tried as closely."""
         model, patterns = self.fit.model, self.rows.patterns.shape[1]
-        crowded = model.gains.size > patterns and (self.fit_ratio or math.inf) > 2
+        crowded = model.gains.size > patterns and (self.fit_ratio or math.inf) > _CLEAR_MISFIT
         return crowded or patterns < min(2 * sum(model.counts) + 1, len(self.rows.patterns))
 
 
@@ -219,13 +224,12 @@ def solve(rows: Rows, search: Search, known: Model | None = None) -> Solution:
             exact = fit = search.improve(search.extend(exact))
         if exact.explained:
             return Solution(rows, search.polish(exact, _FINE))
-    # The first weights come from a fit that the outliers still pull, so they get no search of their own.
-    for round_ in range(0 if rows.concentrated else 4):
+    for round_ in range(0 if rows.concentrated else _WEIGHINGS):
         variances = robust_variances(rows, error_powers(fit))
-        if round_ != 1 and not reweighs(fit.rows, variances):
+        if round_ != _SEARCHED_WEIGHINGS[0] and not reweighs(fit.rows, variances):
             break
         fit = search.settle(with_variances(rows, variances), fit.model)
-        if round_ in (1, 2):
+        if round_ in _SEARCHED_WEIGHINGS:
             search.renew()
             fit = search.improve(search.extend(fit))
     return Solution(rows, search.polish(fit, _FINE))
