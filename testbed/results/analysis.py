@@ -83,7 +83,7 @@ class Analysis:
     @cached_property
     def _own_check(self) -> Check | None:
         """The scores, the verdict and a report all ask for it."""
-        return self.estimate and self._check(self.estimate)
+        return self._check(self.estimate) if self.estimate else None
 
     def _check(self, estimate: Estimate) -> Check | None:
         fresh = self.measurements[Kind.VALIDATION]
