@@ -53,7 +53,9 @@ def _source(header: Header) -> tuple[Direction | None, str]:
     moves = header.labels.get(
         "moves", "surface" if header.labels.get("positioner") == "turntable" else "receiver"
     )
-    return None if header.labels.get("position") and moves != "receiver" else irs.source, irs.control
+    # A surface at 0° is as the bench describes it, but a transmitter at 0° has gone to the normal.
+    moved = moves == "transmitter" or (moves == "surface" and header.labels.get("position"))
+    return None if moved else irs.source, irs.control
 
 
 def _of_antennas(array: Array, cosines: Sequence[float]) -> Degrees | None:

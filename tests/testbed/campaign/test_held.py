@@ -56,6 +56,14 @@ def test_on_a_turntable_each_beam_peaks_where_it_was_steered(campaign_of):
     assert read_capture(campaign.capture_of(campaign.points[0])).result["verdict"] is None
 
 
+@pytest.mark.parametrize(("moves", "is_known"), [("surface", True), ("transmitter", False)])
+def test_at_zero_degrees_only_a_transmitter_has_left_the_benchs_source(campaign_of, moves, is_known):
+    campaign = campaign_of("position = [0]\nuses = [48]", f'moves = "{moves}"', VNA)
+    run_campaign(campaign)
+    strongest = read_capture(campaign.capture_of(campaign.points[0])).result["paths"][0]
+    assert bool(strongest["receiver_deg"]) == is_known
+
+
 def test_a_receiver_that_is_carried_round_sees_the_beams_at_their_azimuths(campaign_of):
     patterns = '\n[[patterns]]\nto = "17, -2"\n[[patterns]]\nname = "=wide"\nto = [33, -2]'
     top = 'positioner = "operator"\nmoves = "receiver"'
