@@ -80,8 +80,7 @@ class Desk:
         self.live = self.progress
 
     def steer(self, aim: jobs.Aim) -> None:
-        bench, made = self._reloaded(), self.calibrations.get(self.bench.source)
-        bench = bench.changed({"calibration.file": str(made.resolve())} if made else {})
+        bench = self._with_calibration()
         task = Task("steering", bench, self._was_steered, partial(self.steer, aim))
         self._start(task, partial(jobs.steer, bench, aim))
 
@@ -101,7 +100,7 @@ class Desk:
         self._start(task, partial(jobs.campaign, campaign.path))
 
     def examine(self) -> None:
-        bench = self.choices.applied_to(self._reloaded())
+        bench = self.choices.applied_to(self._with_calibration())
         job = partial(jobs.examine, bench, self.choices.seed_number)
         self._start(Task("doctor", bench, self._examined, self.examine), with_methods(job))
         self.checks = []
@@ -153,6 +152,11 @@ class Desk:
         """So that a file that was mended in another window takes effect."""
         self.bench = load_bench(self.bench.source)
         return self.bench
+
+    def _with_calibration(self) -> BenchFile:
+        """The bench, with the calibration that was made here in place of its own."""
+        bench, made = self._reloaded(), self.calibrations.get(self.bench.source)
+        return bench.changed({"calibration.file": str(made.resolve())} if made else {})
 
     def _start(self, task: Task, job: Job) -> None:
         self.task, self.paused, self.stopping = task, False, False

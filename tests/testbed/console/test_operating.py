@@ -31,6 +31,8 @@ def test_a_chosen_bench_is_examined_calibrated_and_run_by_the_chosen_method():
         await operator.sees("▶ [b]lab.toml", "[red]lab[/b] \\x1b[2J", "coherence", "none failed")
         await operator.press("c")
         await operator.sees("RX element gain", "none failed")
+        await operator.press("d")
+        await operator.sees("made on", "coherence", "none failed")
         await operator.press("s")
         await operator.sees("run complete", "RF off", "▼ estimated", "▲ true")
         capture = only_capture()
