@@ -1,12 +1,14 @@
 """Calibration through the drivers, against errors planted in the emulators."""
 
 import io
+import shlex
 from datetime import timedelta
 
 import numpy as np
 import pytest
 
 from calibration import format_calibration, parse_calibration
+from sims.devices.faults import Faults
 from testbed.bench.loading import load_bench
 from testbed.cli import main
 from testbed.experiments.calibration import calibrate
@@ -155,3 +157,18 @@ def test_a_failing_procedure_does_not_cost_those_before_it(tmp_path, capsys):
         assert main(["calibrate", "--bench", str(path), "--only", "noise", "arrays", "--out", str(out)]) == 1
     assert "--force --only arrays" in capsys.readouterr().err
     assert parse_calibration(out.read_text(), "c.json").noise_dbfs < -40
+
+
+def test_the_command_that_finishes_a_calibration_keeps_its_touchstone_files(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    files = [f"{state}.s1p" for state in range(4)]
+    for state, name in enumerate(files):
+        (tmp_path / name).write_text(f"# GHz S MA R 50\n1 0.9 {90 * state}\n100 0.9 {90 * state}\n")
+    bench = small(irs__phase_bits=2, irs__off_state=False, emulation__faults={"generator_off": True})
+    with running_emulators(bench, tmp_path) as (path, emulator):
+        asked = ["--only", "noise", "arrays", "--touchstone", *files, "--out", "c.json"]
+        assert main(["calibrate", str(path), *asked]) == 1
+        emulator.set_faults(Faults())
+        assert main(shlex.split(capsys.readouterr().err.split("`")[1])[1:]) == 0
+    states = parse_calibration((tmp_path / "c.json").read_text(), "c.json").surface.states
+    np.testing.assert_allclose(np.abs(states), 0.9, atol=1e-4)

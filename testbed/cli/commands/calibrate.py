@@ -3,6 +3,7 @@ from __future__ import annotations
 import argparse
 import json
 import sys
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -155,10 +156,20 @@ def _measure(
             )
     finally:
         if 0 < len(remaining) < len(planned):
-            again = as_typed(
-                args.bench, "--keep", out, "--out", args.out or out, "--force", "--only", *remaining
-            )
+            files = ("--keep", out, "--out", args.out or out, "--force")
+            again = as_typed(args.bench, *files, "--only", *remaining, *_still_wanted(args))
             _tell(f"What was measured is saved. To finish, run `irs-testbed calibrate {again}`")
+
+
+def _still_wanted(args: argparse.Namespace) -> Iterator[object]:
+    """The options that a second command must repeat to give the same calibration."""
+    if args.seed:
+        yield from ("--seed", args.seed)
+    if args.touchstone:
+        yield from ("--touchstone", *args.touchstone, "--parameter", args.parameter)
+    for flag, values in (("--plate", [args.plate]), ("--empty", [args.empty]), ("--gate", args.gate)):
+        if values and values[0] is not None:
+            yield from (flag, *values)
 
 
 def _tell(instruction: str) -> None:
