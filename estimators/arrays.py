@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sized
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -21,9 +22,9 @@ class Array:
     spacing: tuple[float, float] = (0.5, 0.5)
 
     def __post_init__(self) -> None:
-        if np.shape(self.shape) != (2,):
+        if not isinstance(self.shape, Sized) or len(self.shape) != 2:
             raise ValueError(f"an array's shape is two counts, not {self.shape}; a line is Array.linear(n)")
-        if np.shape(self.spacing) not in ((), (2,)):
+        if np.shape(self.spacing) not in ((), (1,), (2,)):
             raise ValueError(f"element spacing is one number, or one for each axis, not {self.spacing}")
         # Tuples, whatever was given, since an array is a key of the estimators' caches.
         object.__setattr__(self, "shape", tuple(self.shape))

@@ -53,7 +53,7 @@ class RunRequest:
     def __post_init__(self) -> None:
         for name in ("out", "calibration"):  # a script may give them as text, as it does to `open_bench`
             if isinstance(given := getattr(self, name), str):
-                object.__setattr__(self, name, Path(given))
+                object.__setattr__(self, name, Path(given) if given else None)
 
 
 def bench_header(bench_file: BenchFile, seed: int) -> Header:

@@ -110,7 +110,7 @@ def test_a_bad_observation_is_named(returned, message):
         sound_channel(lambda *probe: returned, ULA, "paper", paths=(2, 2))
 
 
-@pytest.mark.parametrize("irs", [Array.planar(4, 4, 0.4), Array([4, 4], [0.4, 0.4])])
+@pytest.mark.parametrize("irs", [Array.planar(4, 4, 0.4), Array([4, 4], [0.4, 0.4]), Array((4, 4), (0.4,))])
 def test_an_array_takes_one_spacing_for_both_axes_and_lists_as_from_json(irs):
     assert irs == Array((4, 4), (0.4, 0.4))
     system = System(line(1), line(1), irs, irs_states=ONE_BIT)
@@ -122,6 +122,7 @@ def test_an_array_takes_one_spacing_for_both_axes_and_lists_as_from_json(irs):
     [
         (lambda: Array((16,)), "two counts"),
         (lambda: Array(16), "two counts"),
+        (lambda: Array.linear((4, 2)), "whole number of elements"),
         (lambda: Array((4, 4), (0.5, 0.5, 0.5)), "one for each axis"),
         (lambda: System(line(1), line(1), 16), "irs must be an Array"),
     ],

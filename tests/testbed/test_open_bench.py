@@ -175,6 +175,11 @@ def test_a_request_takes_its_captures_name_as_text(tmp_path):
     assert testbed.run(request).summary["capture"] == str(tmp_path / "run.h5")
 
 
+def test_a_request_takes_an_empty_name_as_none():
+    request = testbed.RunRequest(small(), out="", calibration="")
+    assert (request.out, request.calibration) == (None, None)
+
+
 def test_closing_gives_the_signals_back(tmp_path):
     before = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
     with open_bench(small(), out=tmp_path / "a.h5", direct=True) as bench:
