@@ -31,6 +31,7 @@ def calibration_of(bench, folder, procedures=None):
 @pytest.mark.parametrize(("name", "count"), [("paper-ula", 100), ("paper-upa", 40)])
 def test_the_drivers_cost_under_2_db(name, count, tmp_path):
     driven, direct = (summaries(load_bench(name), tmp_path, count, direct=flag) for flag in (False, True))
+    costs = {}
     for method, pick in (
         ("refined", lambda each: each),
         ("paper", lambda each: each["other_methods"]["paper"]),
@@ -39,7 +40,8 @@ def test_the_drivers_cost_under_2_db(name, count, tmp_path):
             np.median([pick(each)["nmse_db"] for each in results]) for results in (driven, direct)
         )
         print(f"\n{name}, {method}: median {through:.1f} dB through the drivers, {alone:.1f} dB directly")
-        assert through <= alone + 2
+        costs[method] = through - alone
+    assert max(costs.values()) <= 2, costs
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
