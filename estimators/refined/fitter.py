@@ -34,7 +34,7 @@ from estimators.refined.terms import (
 from estimators.refined.uncertainty import channel_energy
 from estimators.refined.whole import Whole
 
-_STRONG = 0.1  # of the strongest path's power: those that coupling makes the search invent are weaker
+_STRONG = 0.1  # of the strongest path's power: those that the search invents for a term are weaker
 _REVIEWS = 5  # of the paths and the weights, after terms were added
 _STEPS = 10  # of a descent
 _WIDENING_STEPS = 7  # of one for wider coupling, which the next will carry on
@@ -71,12 +71,11 @@ class Fitter:
             return self._coupled(whole)
         if candidate.family is Family.COUPLING:
             return self._settled(whole.with_terms(candidate.terms), _WIDENING_STEPS)
-        if candidate.family is not Family.DRIFT and not self.counts:
-            whole = replace(whole, model=without_twins(whole.model))
+        models = [whole.model] if candidate.family is Family.DRIFT or self.counts else _thinned(whole.model)
+        starts = [replace(whole, model=model).with_terms(candidate.terms) for model in models]
         # The weights were learnt from errors that the terms may explain, so the declared ones are tried too.
-        starts = [whole.with_terms(candidate.terms)]
         if reweighs(whole.rows, self._declared):
-            starts.append(replace(starts[0], rows=self._weighted(self._declared)))
+            starts += [replace(start, rows=self._weighted(self._declared)) for start in starts]
         posterior = best_of(map(self._settled, starts))
         if candidate.family is not Family.DRIFT:
             return posterior
@@ -190,6 +189,12 @@ class Fitter:
 
 def best_of(posteriors: Iterable[Posterior]) -> Posterior:
     return min(posteriors, key=lambda each: each.score)
+
+
+def _thinned(model: Model) -> list[Model]:
+    """Without any twin; and with the strong ones, which may be true paths that share a direction."""
+    bare, spared = without_twins(model), without_twins(model, _STRONG)
+    return [bare] if spared.counts == bare.counts else [bare, spared]
 
 
 def _strong_paths(model: Model, share: float) -> Model:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -66,10 +67,11 @@ def swaps(model: Model, side: int) -> Iterator[Model]:
         yield model.with_side(side, angles, model.gains_from(side))
 
 
-def without_twins(model: Model) -> Model:
+def without_twins(model: Model, spared: float = math.inf) -> Model:
     """The model less each path that shares its direction at one array with a stronger path.
 
-    A search invents those to stand in for the gains of the other array's elements.
+    A search invents those to stand in for the gains of the other array's elements. Any with the `spared`
+    share of the strongest path's power stays.
     """
     surface = model.geometry.surface
     for side in SIDES:
@@ -79,6 +81,7 @@ def without_twins(model: Model) -> Model:
             apart = np.minimum(apart, _beamwidths_apart(end, model.outer(side)))
         strengths = np.linalg.norm(model.gains_from(side), axis=1)
         own = ~np.any((apart < _TWIN) & (strengths[:, None] < strengths), axis=1)
+        own |= strengths**2 >= spared * strengths.max() ** 2
         model = model.with_side(side, model.angles[side][own], model.gains_from(side)[own])
     return model
 

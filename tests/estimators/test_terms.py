@@ -87,6 +87,15 @@ def test_uncalibrated_arrays_make_no_false_paths():
     assert room.nmse_db(estimate) < -35
 
 
+def test_a_true_path_beside_another_is_not_given_up_for_departures():
+    """In this scene two paths share a direction, and the L's few elements could mimic either."""
+    system = System(line(16), line(16), plane(12, 12), 2, 2)
+    room = replace(rough_room(system, 5, (2, 2), elements=(0.5, 5), antennas=(0.5, 8)), noise=0.01)
+    estimate = room.sound("refined", None, 5, told=True)
+    assert estimate.verdict == "ok"
+    assert room.nmse_db(estimate) < -15
+
+
 def rounded(analog):
     """Shifters of three bits."""
     return np.abs(analog) * np.exp(1j * np.pi / 4 * np.round(np.angle(analog) / (np.pi / 4)))
