@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sized
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -22,7 +21,7 @@ class Array:
     spacing: tuple[float, float] = (0.5, 0.5)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.shape, Sized) or len(self.shape) != 2:
+        if np.asarray(self.shape, object).shape != (2,):
             raise ValueError(f"an array's shape is two counts, not {self.shape}; a line is Array.linear(n)")
         if np.shape(self.spacing) not in ((), (1,), (2,)):
             raise ValueError(f"element spacing is one number, or one for each axis, not {self.spacing}")

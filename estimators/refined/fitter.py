@@ -34,7 +34,7 @@ from estimators.refined.terms import (
 from estimators.refined.uncertainty import channel_energy
 from estimators.refined.whole import Whole
 
-_STRONG = 0.1  # of the strongest path's power: those that the search invents for a term are weaker
+_STRONG = 0.1  # of the strongest path's power: most that the search invents for a term are weaker
 _REVIEWS = 5  # of the paths and the weights, after terms were added
 _STEPS = 10  # of a descent
 _WIDENING_STEPS = 7  # of one for wider coupling, which the next will carry on

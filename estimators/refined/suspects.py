@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -67,11 +66,11 @@ def swaps(model: Model, side: int) -> Iterator[Model]:
         yield model.with_side(side, angles, model.gains_from(side))
 
 
-def without_twins(model: Model, spared: float = math.inf) -> Model:
+def without_twins(model: Model, spared: float | None = None) -> Model:
     """The model less each path that shares its direction at one array with a stronger path.
 
-    A search invents those to stand in for the gains of the other array's elements. Any with the `spared`
-    share of the strongest path's power stays.
+    A search invents those to stand in for the gains of the other array's elements. Any with at least the
+    `spared` share of the strongest path's power stays.
     """
     surface = model.geometry.surface
     for side in SIDES:
@@ -81,7 +80,8 @@ def without_twins(model: Model, spared: float = math.inf) -> Model:
             apart = np.minimum(apart, _beamwidths_apart(end, model.outer(side)))
         strengths = np.linalg.norm(model.gains_from(side), axis=1)
         own = ~np.any((apart < _TWIN) & (strengths[:, None] < strengths), axis=1)
-        own |= strengths**2 >= spared * strengths.max() ** 2
+        if spared is not None:
+            own |= strengths**2 >= spared * strengths.max() ** 2
         model = model.with_side(side, model.angles[side][own], model.gains_from(side)[own])
     return model
 
